@@ -1,0 +1,96 @@
+"""The `mdd-mpi` command: one module for each subcommand, with arguments in and text out."""
+
+import io
+import os
+import sys
+import traceback
+from contextlib import nullcontext, redirect_stdout
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from mdd_mpi.errors import MddError
+from mdd_mpi.version import __version__
+
+# Each is `command` in the module of that name, imported only when it is run.
+COMMANDS = {
+    "demo": "Make a survey, solve it, draw it and print the score.",
+    "solve": "Deconvolve a survey.",
+    "report": "Write an HTML page to judge a result by.",
+    "info": "Say what an input or a result holds.",
+    "export": "Write a result or a survey as SEG-Y, SU, npz or HDF5.",
+    "sweep": "Solve for several λ, ranks and methods in one run.",
+    "collect": "Compare the points of a sweep and name the best.",
+    "prepare": "Write a frequency-major copy of a survey.",
+    "submit": "Run a solve or a sweep through SLURM.",
+    "synth": "Make a survey with a known answer.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"mdd_mpi.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="mdd-mpi")
+def _group() -> None:
+    """Multidimensional deconvolution of seismic wavefields. Run it alone, or under mpiexec or srun."""
+
+
+def main() -> NoReturn:
+    """Run the command line, and turn every failure into one message and an exit status."""
+    from mdd_mpi.parallel.launch import launched, session
+
+    count, index = launched()
+    try:
+        if count > 1:
+            session().check_launcher()
+        with redirect_stdout(io.StringIO()) if index else nullcontext():
+            sys.exit(_group.main(prog_name="mdd-mpi", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        _fail(error.format_message(), 2)
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        hint = f" See '{context.command_path} --help'." if context else ""
+        _fail(f"error: {' '.join(error.format_message().split())}{hint}", 2)
+    except MddError as error:
+        _fail(f"error: {' '.join(str(error).splitlines())}", error.exit_status)
+    except MemoryError:
+        _fail("error: out of memory: give --max-memory, or use more processes or nodes", 1)
+    except (click.Abort, KeyboardInterrupt):
+        _fail("error: interrupted", 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception:
+        traceback.print_exc()
+        sys.stderr.flush()
+        if session.cache_info().currsize:
+            session().abort(1)
+        sys.exit(1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    """Print `message` once, however many processes there are, and exit."""
+    from mdd_mpi.parallel.launch import launched, session
+
+    index = launched()[1]
+    if session.cache_info().currsize and session().world.size > 1:
+        if not session().all_failed():
+            print(message, file=sys.stderr, flush=True)
+            session().abort(status)
+        index = session().world.index
+    if index == 0:
+        print(message, file=sys.stderr, flush=True)
+    if session.cache_info().currsize:
+        session().world.wait_for_all()  # a launcher may end the rest when the first one exits
+    sys.exit(status)

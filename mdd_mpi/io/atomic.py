@@ -1,0 +1,70 @@
+"""Files that appear under their name only once they are complete."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mdd_mpi.errors import InputError, MddError
+
+
+def check_output(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool) -> None:
+    """Refuse, before any work is done, an output that cannot or must not be written."""
+    if any(path.exists() and given.exists() and path.samefile(given) for given in inputs):
+        raise InputError(f"the output {path} is also an input: name another output")
+    if path.is_dir():
+        raise InputError(f"the output {path} is a folder: name a file")
+    if path.exists() and not path.is_file():
+        raise InputError(f"the output {path} is not a regular file: name another output")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: give --overwrite to replace it, or name another output")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: make the folder {path.parent} first")
+    probe = temporary_name(path)
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {reason(error)}; name another output") from None
+
+
+def temporary_name(path: Path) -> Path:
+    """A name beside `path` that no other run uses."""
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def publish(finished: Path, path: Path) -> None:
+    """Put a finished file on disk and give it its name, in one step that a crash cannot split."""
+    with open(finished, "rb") as file:
+        os.fsync(file.fileno())
+    finished.replace(path)
+
+
+def reason(error: OSError) -> str:
+    """The system's words for `error`, without HDF5's paragraph around them."""
+    return os.strerror(error.errno).lower() if error.errno else " ".join(str(error).split())
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into one clear message."""
+    try:
+        yield
+    except OSError as error:
+        raise MddError(
+            f"cannot write {path}: {reason(error)}; make room or mend that, then run the same "
+            "command again"
+        ) from None
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary name to write; it becomes `path` if the block ends well."""
+    temporary = temporary_name(path)
+    try:
+        with writing(path):
+            yield temporary
+            publish(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,78 @@
+"""Start MPI, notice a launcher that does not match it, and end every process on a failure."""
+
+import os
+import time
+from functools import cache
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.parallel.world import World
+
+# Each launcher's (process count, process index), the innermost launcher first. SLURM_NTASKS is
+# not here: a plain batch step sets it too.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_MEETING_S = 10.0
+
+
+def launched() -> tuple[int, int]:
+    """The process count and this process's index, as the launcher's environment gives them."""
+    for size, index in _LAUNCHERS:
+        if os.environ.get(size, "").isdigit():
+            position = os.environ.get(index, "")
+            return int(os.environ[size]), int(position) if position.isdigit() else 0
+    return 1, 0
+
+
+class Session:
+    """This process's part in MPI. `world.comm` is None where no MPI library can be loaded."""
+
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError, OSError):
+            self.world, self.library = World(), None
+            return
+        self.world = World(MPI.COMM_WORLD)
+        self.library = " ".join(map(str, MPI.get_vendor()[:1]))
+        self._failures = MPI.COMM_WORLD.Dup()
+
+    def check_launcher(self) -> None:
+        """Refuse to be one of N separate runs that would all write the same file."""
+        count, _ = launched()
+        if count == 1 or self.world.size > 1:
+            return
+        if self.library is None:
+            raise InputError(
+                f"{count} processes were launched, but no MPI library can be loaded: load your "
+                "site's MPI module, or install mdd-mpi with its [mpich] extra"
+            )
+        raise InputError(
+            f"{count} processes were launched, but each is alone in MPI, so the launcher does not "
+            f"match the library ({self.library}): use that library's own mpiexec, or srun with "
+            "--mpi=pmi2 for MPICH and --mpi=pmix for Open MPI"
+        )
+
+    def all_failed(self) -> bool:
+        """Whether every process has met an error too. If not, only `abort` can end the others."""
+        if self.world.size == 1:
+            return True
+        request, deadline = self._failures.Ibarrier(), time.monotonic() + _MEETING_S
+        while time.monotonic() < deadline:
+            if request.Test():
+                return True
+            time.sleep(1e-3)
+        return False
+
+    def abort(self, status: int) -> None:
+        """End every process at once, wherever it waits."""
+        if self.world.size > 1:
+            self.world.comm.Abort(status)
+
+
+@cache
+def session() -> Session:
+    """Start MPI, once."""
+    return Session()

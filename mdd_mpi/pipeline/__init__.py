@@ -1,0 +1,1 @@
+"""The runs: plan, transform, choose λ, solve, save progress, gather, sweep."""
