@@ -54,8 +54,8 @@ class Design:
     def _check_times(self) -> None:
         if self.frequency > highest_peak_hz(self.dt):
             raise InputError(
-                f"samples {self.dt:g} s apart alias a {self.frequency:g} Hz wavelet: give a smaller "
-                f"--dt, in seconds, or a --frequency of at most {highest_peak_hz(self.dt):g}"
+                f"samples {self.dt:g} seconds apart alias a {self.frequency:g} Hz wavelet: give a "
+                f"smaller --dt, or a --frequency of at most {highest_peak_hz(self.dt):g}"
             )
         shortest = max(_SHORTEST_RECORD_S, 1 / self.frequency)
         if self.duration < shortest:

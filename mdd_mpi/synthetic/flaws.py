@@ -19,7 +19,7 @@ Gathers = Callable[[int], NDArray[np.float32]]
 
 
 def flaws(design: Design, field: str, energy: float) -> list[Gathers]:
-    """What to add to each shot of `field`, "down" or "up", whose squared samples sum to `energy`."""
+    """What to add to each shot of `field`, "down" or "up", whose squares sum to `energy`."""
     key, found = _FIELDS.index(field), []
     if design.noise is not None:
         level = design.noise + (DOWN_MARGIN_DB if field == "down" else 0)

@@ -93,7 +93,8 @@ class Model:
         factors = linalg.lu_factor(feedback.T, overwrite_a=True, check_finite=False)
         D = linalg.lu_solve(factors, S.T, overwrite_b=True, check_finite=False).T
         reflected = R @ receivers
-        return D @ receivers, D @ reflected, receivers.conj().T @ reflected * (wavelet / dt)
+        truth = receivers.conj().T @ reflected * np.complex64(wavelet / dt)
+        return D @ receivers, D @ reflected, truth
 
     def traces(self, spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
         """The record, from `spectra` whose last axis runs over all the modelled bins."""
@@ -125,7 +126,7 @@ class Model:
         return R
 
     def _mirror(self, interface: Interface, leg: NDArray[Any], kz: complex) -> NDArray[Any]:
-        """One reflector, reached and left by `leg`. Its relief acts as a delay at its mean depth."""
+        """One reflector, reached and left by `leg`. Its relief is a delay at its mean depth."""
         strength = interface.reflectivity * (1 + interface.variation(self._x)) * self._extent
         screen = strength * np.exp(-2j * kz * interface.relief(self._x))
         harmonics, steps = _single(fft.fft(screen, norm="forward")), np.arange(len(leg))

@@ -1,0 +1,148 @@
+"""The files that `synth` writes."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.pipeline.synth import write_synthetic
+from mdd_mpi.synthetic.design import Design
+from mdd_mpi.synthetic.wavelet import with_wavelet
+from tests.commands import refusal, run
+
+SMALL = Design(sources=48, receivers=40, samples=128, frequency=12.0)
+
+
+def load(path):
+    with h5py.File(path) as file:
+        return {name: file[name][:] for name in file} | dict(file.attrs)
+
+
+@pytest.fixture(scope="module")
+def make(tmp_path_factory):
+    def make(design):
+        path = tmp_path_factory.mktemp("synth") / "survey.h5"
+        write_synthetic(path, design)
+        return load(path)
+
+    return make
+
+
+@pytest.fixture(scope="module")
+def clean(make):
+    return make(SMALL)
+
+
+def below(signal, error):
+    return 20 * np.log10(np.linalg.norm(signal) / np.linalg.norm(error))
+
+
+def spectra(cube):
+    return np.fft.rfft(cube, 2 * SMALL.samples).transpose(2, 0, 1)
+
+
+def traces(spectra):
+    return np.fft.irfft(spectra.transpose(1, 2, 0))[..., : SMALL.samples]
+
+
+def test_the_earth_is_reciprocal_and_varies_along_the_line(clean):
+    truth = clean["truth"]
+    assert below(truth, truth - truth.transpose(1, 0, 2)) > 90
+    assert below(truth[5, 5], truth[5, 5] - truth[30, 30]) < 12
+
+
+def test_the_convolution_holds_in_true_amplitude_but_not_exactly(clean):
+    # `truth` lacks the half of the seafloor's wavelet that precedes t = 0. That event is
+    # zero-phase, so its mirror image restores it.
+    early = np.zeros((*clean["truth"].shape[:2], 2 * SMALL.samples))
+    early[..., -5:] = clean["truth"][..., 5:0:-1]
+    X = spectra(clean["truth"]) + spectra(early)
+    predicted = traces(spectra(clean["down"]) @ X) * SMALL.dt * SMALL.dr
+    up = with_wavelet(clean["up"], clean["wavelet"])
+    inner = np.s_[16:32, 14:26, :100]
+    assert 15 < below(up[inner], (predicted - up)[inner]) < 40
+
+
+def test_damped_least_squares_recovers_the_truth_and_undamped_does_not(clean):
+    D, U = spectra(clean["down"]), spectra(clean["up"])
+    adjoint, inner = D.conj().transpose(0, 2, 1), np.s_[7:33, 7:33, :85]
+    wavelet = np.abs(np.fft.rfft(clean["wavelet"], 2 * SMALL.samples))[:, None, None]
+    largest = np.linalg.norm(D, 2, axis=(1, 2)).max() ** 2
+    scores = []
+    for damping in (3e-3, 1e-7):
+        X = np.linalg.solve(adjoint @ D + damping * largest * np.eye(40), adjoint @ U)
+        error = traces(X * wavelet) / (SMALL.dt * SMALL.dr) - clean["truth"]
+        scores.append(below(clean["truth"][inner], error[inner]))
+    assert scores[0] > 13 and scores[1] < 3
+
+
+def test_noise_has_its_level_and_the_wavelets_band(make, clean):
+    noisy = make(replace(SMALL, noise=10.0))
+    np.testing.assert_array_equal(noisy["truth"], clean["truth"])
+    noise = {name: noisy[name] - clean[name] for name in ("down", "up")}
+    assert below(clean["up"], noise["up"]) == pytest.approx(10, abs=0.01)
+    assert below(clean["down"], noise["down"]) == pytest.approx(23, abs=0.01)
+    assert abs(np.corrcoef(noise["down"].ravel(), noise["up"].ravel())[0, 1]) < 0.02
+    power = (np.abs(np.fft.rfft(noise["up"])) ** 2).sum(axis=(0, 1))
+    assert power[np.fft.rfftfreq(SMALL.samples, SMALL.dt) > 40].sum() < 0.01 * power.sum()
+
+
+def test_spurious_events_have_their_level_and_are_coherent(make, clean):
+    spoilt = make(replace(SMALL, spurious=15.0))
+    for name in ("down", "up"):
+        events = spoilt[name] - clean[name]
+        assert below(clean[name], events) == pytest.approx(15, abs=0.01)
+        assert np.corrcoef(events[:, 1:].ravel(), events[:, :-1].ravel())[0, 1] > 0.8
+
+
+def test_the_seed_draws_the_geology(make, clean):
+    assert below(clean["truth"], make(replace(SMALL, seed=1))["truth"] - clean["truth"]) < 10
+
+
+@pytest.mark.parametrize("sources", [2, 7, 500])
+def test_shots_pass_both_ends_of_the_line(sources):
+    design = Design(sources=sources)
+    assert -500 < design.source_x[0] < 0 < design.aperture < design.source_x[-1] < 2500
+
+
+def test_a_tiny_survey_is_the_same_on_any_number_of_processes(tmp_path):
+    size = ["--sources", 2, "--receivers", 3, "--samples", 32, "--source-spacing", 30]
+    for count in (1, 3):
+        run(
+            "synth", tmp_path / f"{count}.h5", *size, "--noise", 9, "--spurious", 9, processes=count
+        )
+    assert (tmp_path / "1.h5").read_bytes() == (tmp_path / "3.h5").read_bytes()
+    assert len(list(tmp_path.iterdir())) == 2
+    survey = load(tmp_path / "3.h5")
+    assert (survey["format"], survey["format_version"]) == ("mdd-mpi survey", 1)
+    assert survey["up"].shape == (2, 3, 32) and survey["up"].dtype == np.float32
+    assert survey["source_x"].tolist() == [5, 35] and survey["receiver_x"].tolist() == [0, 20, 40]
+    assert all(0 < np.abs(survey[name]).max() < 100 for name in ("down", "up", "truth"))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"receivers": 1}, "--receivers"),
+        ({"seed": -1}, "--seed"),
+        ({"dr": float("nan")}, "--dr"),
+        ({"source_spacing": 0.0}, "--source-spacing"),
+        ({"noise": float("inf")}, "--noise"),
+        ({"dt": 4.0}, "alias"),
+        ({"samples": 10, "dt": 0.001}, "first arrival"),
+        ({"dr": 1e4}, "too long"),
+        ({"sources": 10**12}, "GB"),
+    ],
+)
+def test_an_impossible_design_is_refused(options, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        write_synthetic(tmp_path / "survey.h5", Design(**options))
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_existing_file_is_left_alone(tmp_path):
+    (path := tmp_path / "survey.h5").write_text("mine")
+    assert "--overwrite" in refusal("synth", path, processes=2)
+    assert path.read_text() == "mine"
