@@ -1,0 +1,184 @@
+"""Read consecutive shots from an array that is stored in any order, in bounded memory.
+
+Where a shot's samples are spread through the file (Fortran order, or chunks that span many
+shots), reading a few at a time would decode the same bytes over and over. The shots that
+are stored together are therefore decoded once: into memory if they are few, and otherwise
+into a scratch file.
+"""
+
+import itertools
+import math
+import os
+import shutil
+import tempfile
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdd_mpi.errors import MddError
+from mdd_mpi.io.atomic import reason
+from mdd_mpi.io.contents import read_into
+from mdd_mpi.survey import CACHE_BYTES, Wavefield
+
+TILE_BYTES = 6 << 20
+Box = tuple[slice, ...]
+
+
+class Stored(ABC):
+    """An array in a file, with its axes from the slowest to the fastest. It must pickle."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    reversed_axes = False  # whether the user's program shows the axes the other way round
+    overhead_bytes = 0
+
+    @abstractmethod
+    def box(self, box: Box) -> NDArray[Any]:
+        """Some of `tile`'s blocks, or a range along an axis whose `granule` allows it."""
+
+    @abstractmethod
+    def granule(self, axis: int) -> int:
+        """How many entries along `axis` cost no more to read than one does."""
+
+    @abstractmethod
+    def tile(self) -> tuple[int, ...]:
+        """The shape of the blocks in which the whole array is best read."""
+
+    @contextmanager
+    def collective(self, comm: Any) -> Iterator[bool]:
+        yield False
+
+    def grown(self, unit: tuple[int, ...]) -> tuple[int, ...]:
+        """`unit` repeated, along the fastest axes first, until it fills a tile."""
+        tile = list(unit)
+        for axis in reversed(range(len(tile))):
+            times = max(1, TILE_BYTES // (math.prod(tile) * self.dtype.itemsize))
+            tile[axis] = min(self.shape[axis], tile[axis] * times)
+        return tuple(tile)
+
+
+class StoredWavefield(Wavefield):
+    """A `Stored` array whose axes `order` are source, receiver and time."""
+
+    def __init__(self, stored: Stored, order: tuple[int, ...]) -> None:
+        self.stored, self.order = stored, order
+        sources, receivers, samples = (stored.shape[axis] for axis in order)
+        self.shape = (sources, receivers, samples)
+        self._shot_bytes = receivers * samples * stored.dtype.itemsize
+        self._granule = min(sources, stored.granule(order[0]))
+        self._in_memory = self._granule * self._shot_bytes <= CACHE_BYTES
+        self.overhead_bytes = stored.overhead_bytes
+        if self._granule > 1:
+            held = self._granule * self._shot_bytes
+            tile_bytes = math.prod(stored.tile()) * stored.dtype.itemsize
+            self.overhead_bytes += held if self._in_memory else 3 * tile_bytes
+        self.release()
+
+    def release(self) -> None:
+        self._window = range(0)
+        self._held: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.stored, self.order)
+
+    @contextmanager
+    def collective(self, comm: Any) -> Iterator[bool]:
+        if self._granule > 1:  # reads then depend on each process's cache
+            yield False
+            return
+        with self.stored.collective(comm) as used:
+            yield used
+
+    def read(self, start: int, stop: int) -> NDArray[Any]:
+        if self._granule == 1:
+            return self._direct(start, stop)
+        block = np.empty((stop - start, *self.shape[1:]), self.stored.dtype)
+        at = start
+        while at < stop:
+            if at not in self._window:
+                self._fetch(at)
+            end = min(stop, self._window.stop)
+            part = block[at - start : end - start]
+            if self._in_memory:
+                part[:] = self._held[at - self._window.start : end - self._window.start]
+            else:
+                self._held.copy_to(part, at)
+            at = end
+        return block
+
+    def _direct(self, start: int, stop: int) -> NDArray[Any]:
+        box = [slice(0, length) for length in self.stored.shape]
+        box[self.order[0]] = slice(start, stop)
+        return self.stored.box(tuple(box)).transpose(self.order)
+
+    def _fetch(self, shot: int) -> None:
+        self.release()
+        count = self._granule
+        if not self._in_memory:
+            count = min(count, max(1, _scratch_allowance() // self._shot_bytes))
+        first = shot - shot % self._granule if count == self._granule else shot
+        window = range(first, min(first + count, self.shape[0]))
+        if self._in_memory:
+            self._held = self._direct(window.start, window.stop)
+        else:
+            self._held = _Scratch(self._tiles(window))
+        self._window = window
+
+    def _tiles(self, window: range) -> Iterator[tuple[Box, NDArray[Any]]]:
+        """The shots of `window` in pieces, each with its place in the cube."""
+        edges = [
+            [slice(at, min(at + step, length)) for at in range(0, length, step)]
+            for length, step in zip(self.stored.shape, self.stored.tile(), strict=True)
+        ]
+        for box in itertools.product(*edges):
+            shots, *rest = (box[axis] for axis in self.order)
+            low, high = max(shots.start, window.start), min(shots.stop, window.stop)
+            if low < high:
+                tile = self.stored.box(box).transpose(self.order)
+                yield (slice(low, high), *rest), tile[low - shots.start : high - shots.start]
+
+
+class _Scratch:
+    """Tiles in a nameless temporary file, each with its shots one after another."""
+
+    def __init__(self, tiles: Iterator[tuple[Box, NDArray[Any]]]) -> None:
+        self.places: list[tuple[Box, int]] = []
+        try:
+            self.file = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, _discard, self.file)
+            for box, tile in tiles:
+                self.places.append((box, self.file.tell()))
+                self.file.write(np.ascontiguousarray(tile).reshape(-1).view("u1").data)
+            self.file.flush()
+        except OSError as error:
+            raise MddError(
+                f"cannot write the scratch copy that this input's layout needs: {reason(error)}; "
+                "set TMPDIR to a folder with room"
+            ) from None
+
+    def copy_to(self, block: NDArray[Any], start: int) -> None:
+        for (shots, *rest), offset in self.places:
+            low, high = max(shots.start, start), min(shots.stop, start + len(block))
+            if low < high:
+                target = block[low - start : high - start, *rest]
+                piece = np.empty(target.shape, block.dtype)
+                offset += (low - shots.start) * piece[0].nbytes
+                read_into(self.file.raw, offset, piece, Path(tempfile.gettempdir()))
+                target[:] = piece
+
+
+def _discard(file: Any) -> None:
+    file.raw.close()  # without flushing, which would fail again on a full disk
+
+
+def _scratch_allowance() -> int:
+    """The bytes that one wavefield may use, if every core of the node does the same."""
+    return shutil.disk_usage(tempfile.gettempdir()).free // (4 * (os.cpu_count() or 1))
