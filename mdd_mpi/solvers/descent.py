@@ -1,0 +1,36 @@
+"""Preconditioned gradient steps, accelerated by the last few steps' curvature (L-BFGS)."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from mdd_mpi.solvers.linalg import Complex, inner
+
+_REMEMBERED = 5
+
+
+class Memory:
+    """The last steps s and their changes of gradient y (Nocedal, 1980)."""
+
+    def __init__(self) -> None:
+        self._pairs: deque[tuple[Complex, Complex, float]] = deque(maxlen=_REMEMBERED)
+
+    def add(self, s: Complex, y: Complex) -> None:
+        """Remember a step, unless the objective curved downwards along it."""
+        curvature = inner(s, y)
+        if curvature > 0:
+            self._pairs.append((s, y, curvature))
+
+    def direction(self, gradient: Complex, precondition: Callable[[Complex], Complex]) -> Complex:
+        """The step to take downhill."""
+        q, alphas = -gradient, []
+        for s, y, curvature in reversed(self._pairs):
+            alphas.append(inner(s, q) / curvature)
+            q -= np.float32(alphas[-1]) * y
+        step = precondition(q)
+        if not self._pairs:
+            step *= np.float32(0.5)  # within the span of P the curvature is twice the model's
+        for (s, y, curvature), alpha in zip(self._pairs, reversed(alphas), strict=True):
+            step += np.float32(alpha - inner(y, step) / curvature) * s
+        return step

@@ -1,0 +1,121 @@
+"""The forms in which X is held. The rest of the package never asks which one it has."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdd_mpi.solvers.linalg import Complex, dot, energy
+
+Rows = slice | NDArray[np.int64]
+
+
+class Form(ABC):
+    """X at one frequency, (receiver, receiver), as a few complex64 arrays."""
+
+    names: ClassVar[tuple[str, ...]]
+
+    def __init__(self, *factors: NDArray[Any]) -> None:
+        self.factors = tuple(np.ascontiguousarray(factor, np.complex64) for factor in factors)
+
+    @staticmethod
+    @abstractmethod
+    def shapes(receivers: int, rank: int) -> tuple[tuple[int, int], ...]:
+        """The shape of each factor."""
+
+    @classmethod
+    def zero(cls, receivers: int) -> Self:
+        """X = 0."""
+        return cls(*(np.zeros(shape) for shape in cls.shapes(receivers, 0)))
+
+    @property
+    def rank(self) -> int:
+        """The inner dimension k."""
+        return self.factors[0].shape[1]
+
+    @abstractmethod
+    def _chain(self) -> tuple[Complex, ...]:
+        """Matrices whose product is X."""
+
+    def rows(self, rows: Rows) -> Complex:
+        """Some rows of X, C-ordered."""
+        first, *rest = self._chain()
+        part = first[rows].T
+        for factor in rest:
+            part = dot(factor.T, part)
+        return part.T
+
+    def left(self, D: Complex) -> Complex:
+        """D X, without forming X."""
+        for factor in self._chain():
+            D = dot(D, factor)
+        return D
+
+    def left_adjoint(self, U: Complex) -> Complex:
+        """U Xᴴ, the adjoint of `left`."""
+        U = U.conj()
+        for factor in reversed(self._chain()):
+            U = dot(U, factor.T)
+        return U.conj()
+
+    def diagonal(self) -> Complex:
+        """X at zero offset."""
+        chain = self._chain()
+        return chain[0].diagonal() if len(chain) == 1 else np.einsum("ik,ki->i", *chain)
+
+    def norm(self) -> float:
+        """‖X‖."""
+        chain = self._chain()
+        if len(chain) == 1:
+            return float(np.sqrt(energy(chain[0])))
+        L, R = chain
+        square = np.sum(dot(L, L, "a") * dot(R, R, "b").T, dtype=np.complex128).real
+        return float(np.sqrt(max(square, 0.0)))
+
+    def scaled(self, factor: float) -> Self:
+        """`factor` · X, shared equally among the factors."""
+        share = np.float32(factor ** (1 / len(self._chain())))
+        return type(self)(*(share * array for array in self.factors))
+
+
+class Symmetric(Form):
+    """X = Q Qᵀ."""
+
+    names = ("Q",)
+
+    @staticmethod
+    def shapes(receivers: int, rank: int) -> tuple[tuple[int, int], ...]:
+        return ((receivers, rank),)
+
+    def _chain(self) -> tuple[Complex, ...]:
+        return self.factors[0], self.factors[0].T
+
+
+class Product(Form):
+    """X = L R."""
+
+    names = ("L", "R")
+
+    @staticmethod
+    def shapes(receivers: int, rank: int) -> tuple[tuple[int, int], ...]:
+        return (receivers, rank), (rank, receivers)
+
+    def _chain(self) -> tuple[Complex, ...]:
+        return self.factors
+
+
+class Dense(Form):
+    """X itself."""
+
+    names = ("X",)
+
+    @staticmethod
+    def shapes(receivers: int, rank: int) -> tuple[tuple[int, int], ...]:
+        return ((receivers, receivers),)
+
+    def _chain(self) -> tuple[Complex, ...]:
+        return self.factors
+
+
+FORMS: dict[tuple[str, ...], type[Form]] = {form.names: form for form in (Symmetric, Product, Dense)}

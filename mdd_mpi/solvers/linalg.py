@@ -1,0 +1,220 @@
+"""Single-precision linear algebra, straight on SciPy's BLAS and LAPACK.
+
+NumPy's own is avoided: `numpy.linalg` computes in double precision whatever it is given, and
+NumPy's wheel has a second BLAS whose idle threads would spin against SciPy's.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+Complex = NDArray[np.complex64]
+Real = NDArray[np.float32]
+
+EPS = float(np.finfo(np.float32).eps)
+
+
+def _operand(A: Complex, hermitian: bool) -> tuple[Complex, int]:
+    if hermitian:
+        return A, 2
+    return (A, 0) if A.flags.f_contiguous else (A.T, 1)
+
+
+def dot(A: Complex, B: Complex, h: str = "") -> Complex:
+    """A B, with "a" or "b" in `h` for that operand's Hermitian transpose. Fortran-ordered."""
+    if A.size == 0 or B.size == 0:
+        return np.zeros((A.shape["a" in h], B.shape["b" not in h]), np.complex64, order="F")
+    (A, op_a), (B, op_b) = _operand(A, "a" in h), _operand(B, "b" in h)
+    return blas.cgemm(1, A, B, trans_a=op_a, trans_b=op_b)
+
+
+def gram(A: Complex) -> Complex:
+    """The lower triangle of AᴴA; the rest is zero."""
+    if A.flags.f_contiguous:
+        return blas.cherk(1, A, trans=2, lower=1)
+    G = blas.cherk(1, A.T, lower=1)
+    return np.conjugate(G, out=G)
+
+
+def _floats(A: Complex) -> Real:
+    return A.ravel(order="K").view(np.float32)
+
+
+def inner(A: Complex, B: Complex) -> float:
+    """Re⟨A, B⟩, for two arrays of one memory order."""
+    return float(blas.sdot(_floats(A), _floats(B))) if A.size else 0.0
+
+
+def energy(A: Complex) -> float:
+    """‖A‖², with the partial sums added in double precision."""
+    values, step = _floats(A), 1 << 14
+    chunks = (values[at : at + step] for at in range(0, values.size, step))
+    return sum((float(blas.sdot(chunk, chunk)) for chunk in chunks), 0.0)
+
+
+def column_inners(A: Complex, B: Complex) -> Real:
+    """Re⟨a, b⟩ for each pair of columns."""
+    first, second = (np.ascontiguousarray(M.T).view(np.float32) for M in (A, B))
+    return np.einsum("ij,ij->i", first, second)
+
+
+def column_energies(A: Complex) -> Real:
+    """The squared norm of each column."""
+    A = np.asfortranarray(A)
+    return column_inners(A, A)
+
+
+def weighted_energies(Z: Complex, a: Real) -> Real:
+    """zᴴ diag(a) z for each column z."""
+    return column_energies(np.sqrt(a)[:, None] * Z)
+
+
+def _workspace(H: Complex) -> int:
+    """SciPy's default is the least that works, which makes LAPACK run unblocked."""
+    return H.size + 130 * len(H) + 4160
+
+
+def eigh(H: Complex) -> tuple[Real, Complex]:
+    """Falling eigenvalues, and eigenvectors, of a Hermitian matrix given by its lower triangle."""
+    values, vectors, info = lapack.cheevd(H, lower=1, lwork=_workspace(H))
+    if info:
+        values, vectors = np.linalg.eigh(H)
+    return values[::-1], np.asfortranarray(vectors[:, ::-1])
+
+
+def _shifted(N: Complex, shift: float) -> Iterator[Complex]:
+    """N + shift · I, with the shift raised clear of N's rounding, and then ever further."""
+    shift = max(shift, 4 * EPS * float(N.diagonal().real.max()), 1e-30)
+    for _ in range(40):
+        shifted = N.copy(order="F")
+        shifted[np.diag_indices_from(N)] += shift
+        yield shifted
+        shift *= 10
+    raise FloatingPointError("a Gram matrix is not finite")
+
+
+def eigh_generalised(M: Complex, N: Complex, shift: float) -> tuple[Real, Complex]:
+    """μ and T with TᴴMT = diag(μ) and Tᴴ(N + shift · I)T = I. M and N: lower triangles."""
+    tries = (lapack.chegvd(M, B, uplo="L", lwork=_workspace(M)) for B in _shifted(N, shift))
+    return next((mu, T) for mu, T, info in tries if info == 0)
+
+
+def solve_positive(N: Complex, shift: float, B: Complex) -> Complex:
+    """(N + shift · I)⁻¹ B, for a positive semidefinite N given by its lower triangle."""
+    tries = (lapack.cposv(A, B, lower=1, overwrite_a=1) for A in _shifted(N, shift))
+    return next(X for _, X, info in tries if info == 0)
+
+
+def norm_is_below(A: Complex, bound: float) -> bool:
+    """Whether ‖A‖₂ < bound, which holds just when bound² I − AᴴA has a Cholesky factor."""
+    scale = max(energy(A) ** 0.5, bound)
+    H = -gram(A * np.float32(1 / scale))
+    H[np.diag_indices_from(H)] += (bound / scale) ** 2
+    return bool(lapack.cpotrf(H, lower=1, overwrite_a=1)[1] == 0)
+
+
+def pivoted_cholesky(H: Complex, tolerance: float) -> Complex:
+    """L, of few columns, with no diagonal entry of H − LLᴴ above `tolerance`. H: lower triangle."""
+    if H.size == 0 or H.diagonal().real.max() <= tolerance:
+        return np.zeros((len(H), 0), np.complex64)
+    packed, pivots, rank, _ = lapack.cpstrf(H, tol=tolerance, lower=1)
+    return np.take(np.triu(packed[:, :rank].T), np.argsort(pivots), axis=1).T
+
+
+class Reflectors:
+    """The QR factorisation of a tall matrix, with the square Q kept as Householder reflectors."""
+
+    def __init__(self, A: Complex) -> None:
+        self.size, self.count = A.shape
+        if self.count:
+            self._packed, self._blocks, _ = lapack.cgeqrt(min(32, self.count), A)
+
+    def triangle(self) -> Complex:
+        """R."""
+        return np.tril(self._packed[: self.count].T).T
+
+    def times(self, B: Complex, adjoint: bool = False) -> Complex:
+        """Q B, or Qᴴ B."""
+        if self.count == 0 or B.size == 0:
+            return B
+        return lapack.cgemqrt(self._packed, self._blocks, B, trans="C" if adjoint else "N")[0]
+
+    def span(self, B: Complex | None = None) -> Complex:
+        """An orthonormal basis of the matrix's columns, times B if that is given."""
+        B = np.eye(self.count, dtype=np.complex64) if B is None else B
+        padded = np.zeros((self.size, B.shape[1]), np.complex64, order="F")
+        padded[: self.count] = B
+        return self.times(padded)
+
+    def complement(self) -> Complex:
+        """An orthonormal basis of all that is orthogonal to the matrix's columns."""
+        rest = self.size - self.count
+        return self.times(np.eye(self.size, rest, -self.count, np.complex64, order="F"))
+
+
+def takagi(Y: Complex) -> tuple[Real, Complex]:
+    """Falling σ and orthonormal Z with Y = Z diag(σ) Zᵀ, for a complex symmetric Y.
+
+    It comes from YYᴴ, at half the cost of an SVD, so values under 3e-4 of the largest are rough.
+    """
+    scale = np.float32(np.sqrt(energy(Y)) or 1.0)
+    squares, Z = eigh(blas.cherk(1, Y * (1 / scale), lower=1))
+    YZ = dot(Y, Z.conj())
+    diagonal = np.einsum("ij,ij->j", Z.conj(), YZ)
+    sigma = np.abs(diagonal)
+    Z *= np.exp(0.5j * np.angle(diagonal)).astype(np.complex64)
+    # Where singular values coincide, singular vectors are mixtures that no phase can mend.
+    mixed = (sigma**2 < 0.999 * column_energies(YZ)) & (squares > 100 * EPS * squares[0])
+    if mixed.sum() > 1:
+        W = Z[:, mixed]
+        sigma[mixed], rotation = _takagi_exactly(dot(W, dot(Y, W.conj()), "a"))
+        Z[:, mixed] = dot(W, rotation)
+        order = np.argsort(-sigma, kind="stable")
+        return sigma[order], Z[:, order]
+    return sigma, Z
+
+
+def _takagi_exactly(Y: Complex) -> tuple[Real, Complex]:
+    """Takagi's factorisation through a real symmetric matrix of twice the size."""
+    n = len(Y)
+    values, vectors, _ = lapack.ssyevd(np.block([[Y.real, Y.imag], [Y.imag, -Y.real]]))
+    return np.abs(values[n:]), (vectors[:n, n:] + 1j * vectors[n:, n:]).astype(np.complex64)
+
+
+def spectral_norm(A: Complex, B: Complex, steps: int) -> float:
+    """‖AᴴB‖₂ from below, by `steps` of Lanczos bidiagonalisation, without forming the product."""
+    At, Bt = np.asfortranarray(A.T), np.asfortranarray(B.T)
+
+    def product(first: Complex, second: Complex, x: Complex) -> Complex:
+        y = blas.cgemv(1, first, x, trans=1)
+        return blas.cgemv(1, second, y.conj()).conj()
+
+    noise = np.random.default_rng(0).standard_normal(2 * len(Bt), np.float32)
+    v = noise.view(np.complex64) / blas.snrm2(noise)
+    u, beta = np.zeros(len(At), np.complex64), 0.0
+    bidiagonal = np.zeros((steps, steps + 1))
+    for step in range(steps):
+        u = product(Bt, At, v) - beta * u
+        alpha = bidiagonal[step, step] = blas.scnrm2(u)
+        if alpha <= 10 * EPS * bidiagonal.max() or alpha < 1e-30:
+            break
+        u /= alpha
+        v = product(At, Bt, u) - alpha * v
+        beta = bidiagonal[step, step + 1] = blas.scnrm2(v)
+        if beta <= 10 * EPS * bidiagonal.max():
+            break
+        v /= beta
+    return float(lapack.dgesdd(bidiagonal, compute_uv=0)[1][0])
+
+
+def singular_values(D: Complex) -> Real:
+    """All of D's singular values, falling. Those under about 1e-3 of the largest come out as 0."""
+    values = np.zeros(min(D.shape), np.float32)
+    H = gram(D if D.shape[0] >= D.shape[1] else D.T)
+    L = pivoted_cholesky(H, 2 * EPS * float(H.diagonal().real.max()))
+    if L.size:
+        squares = lapack.cheevd(gram(L), compute_v=0, lower=1, lwork=66 * L.shape[1])[0]
+        values[: len(squares)] = np.sqrt(np.maximum(squares[::-1], 0))
+    return values

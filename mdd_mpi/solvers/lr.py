@@ -1,0 +1,107 @@
+"""`lr`: minimise ½‖DLR − U‖² + λ(‖L‖² + ‖R‖²) by iPALM (Pock and Sabach, 2016).
+
+In the two-sided basis each half-step has a k × k preconditioner that is its exact Hessian, so a
+step of length 1 lands on the best L for the extrapolated R, and then on the best R for that L.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from mdd_mpi.solvers.fit import Fit, Request, Stop
+from mdd_mpi.solvers.forms import Product
+from mdd_mpi.solvers.linalg import (
+    Complex,
+    dot,
+    eigh,
+    energy,
+    gram,
+    solve_positive,
+    weighted_energies,
+)
+from mdd_mpi.solvers.problem import Problem, TwoSidedBasis
+from mdd_mpi.solvers.rank import missing_product
+
+
+def best_left(basis: TwoSidedBasis, R: Complex, lam: float) -> Complex:
+    """Row i of C Rᴴ, times (aᵢ RRᴴ + 2λI)⁻¹."""
+    mu, T = eigh(gram(R.conj().T))
+    mu = np.maximum(mu, 1e-6 * mu[0] if lam == 0 else 0)
+    weights = 1 / np.maximum(np.multiply.outer(mu, basis.a).T + np.float32(2 * lam), 1e-30)
+    return dot(dot(dot(basis.C, R, "b"), T) * weights, T, "b")
+
+
+def best_right(basis: TwoSidedBasis, L: Complex, lam: float) -> Complex:
+    """(Lᴴ diag(a) L + 2λI)⁻¹ Lᴴ C."""
+    return solve_positive(gram(np.sqrt(basis.a)[:, None] * L), 2 * lam, dot(L, basis.C, "a"))
+
+
+def start(basis: TwoSidedBasis, lam: float, damping: float, cap: int) -> tuple[Complex, Complex]:
+    """Balanced factors of the `lsq` answer, less the columns that λ would drive to zero."""
+    Y = basis.C * (1 / (basis.a + np.float32(damping)))[:, None]
+    squares, Z = eigh(gram(Y.conj().T))
+    sigma = np.sqrt(np.maximum(squares, 0))
+    pull = sigma * (weighted_energies(Z, basis.a) + damping)
+    keep = np.flatnonzero((pull > 2 * lam) & (sigma > 1e-3 * sigma[0]))
+    keep = np.sort(keep[np.argsort(-(pull * sigma)[keep])[:cap]])
+    root = np.sqrt(sigma[keep])
+    return Z[:, keep] * root, dot(Z[:, keep], Y, "a") * (1 / root)[:, None]
+
+
+def descend(
+    basis: TwoSidedBasis, L: Complex, R: Complex, lam: float, iterations: int, tol: float
+) -> tuple[Complex, Complex, float, int, Stop]:
+    """Iterate from L and R. Returns them, their objective, the count and the reason."""
+
+    def objective(L: Complex, R: Complex) -> float:
+        return basis.misfit(dot(L, R)) + lam * (energy(L) + energy(R))
+
+    f, R_before, t = objective(L, R), R, 1.0
+    for iteration in range(1, iterations + 1):
+        t_next = (1 + (1 + 4 * t * t) ** 0.5) / 2
+        L_next = best_left(basis, R + np.float32((t - 1) / t_next) * (R - R_before), lam)
+        R_next = best_right(basis, L_next, lam)
+        f_next = objective(L_next, R_next)
+        if not f_next <= f:
+            if t == 1:
+                return L, R, f, iteration, Stop.ROUNDING
+            t = 1.0
+            continue
+        settled = f - f_next < tol * f_next and iteration > 1
+        L, R, R_before, f, t = L_next, R_next, R, f_next, t_next
+        if settled:
+            return L, R, f, iteration, Stop.TOLERANCE
+    return L, R, f, iterations, Stop.LIMIT
+
+
+def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
+    """Solve one frequency, from `neighbour`, this problem's fit at a nearby λ, if there is one."""
+    lam, nothing = request.lam, problem.nothing(Product)
+    if problem.vanishes(2 * lam) or len(problem.two_sided.a) == 0:
+        return nothing
+    basis = problem.two_sided
+    cap = min(request.rank or len(basis.a), len(basis.a))
+    if neighbour is not None and 0 < neighbour.rank <= cap:
+        L, R = neighbour._warm
+    else:
+        L, R = start(basis, lam, problem.damping(lam, basis.a), cap)
+    f, done, reason = nothing.objective, 0, Stop.ZERO
+    while True:
+        if L.size:
+            budget = request.iterations - done
+            L, R, f, count, reason = descend(basis, L, R, lam, budget, request.tol)
+            done += count
+        if f >= nothing.objective:
+            L, R, f, reason = L[:, :0], R[:0], nothing.objective, Stop.ZERO
+        missing = missing_product(basis.C, R, lam, partial(weighted_energies, a=basis.a))
+        room = cap - len(R)
+        if not missing.worth_adding(room, max(f, 1e-6 * problem.up_energy), request.tol):
+            break
+        if done >= request.iterations:
+            reason = Stop.LIMIT
+            break
+        L = np.hstack([L, missing.columns[0][:, :room]])
+        R = np.vstack([R, missing.columns[1][:, :room].T])
+    X = Product(dot(basis.V, L), dot(R, basis.W.T))
+    limited = missing.shut_out(room, f, problem.up_energy)
+    return problem.fit(X, lam * (energy(L) + energy(R)), f, done, reason, limited, (L, R))

@@ -1,0 +1,48 @@
+"""The table of methods. A new method is one module and one line here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from mdd_mpi.solvers import closed_form, lr, nuclear, paper, qqt
+from mdd_mpi.solvers.fit import Fit, Request
+from mdd_mpi.solvers.forms import Dense, Form, Product, Symmetric
+from mdd_mpi.solvers.problem import Problem
+
+Solver = Callable[[Problem, Request, Fit | None], Fit]
+
+
+@dataclass(frozen=True)
+class Method:
+    """What a method returns, which options mean something to it, and its solvers by name.
+
+    `penalty` is what λ weighs: a "norm" of X, so that λ has the units of DᴴU, or its "square",
+    so that λ has those of DᴴD. A method with no solvers couples all frequencies.
+    """
+
+    form: type[Form]
+    solvers: Mapping[str, Solver] = field(default_factory=dict)
+    penalty: Literal["norm", "square"] | None = None
+    options: tuple[str, ...] = ()
+    symmetric: bool = False
+    inverts: bool = True
+
+    @property
+    def coupled(self) -> bool:
+        return not self.solvers
+
+
+_LAM = ("lam", "lam_abs")
+_STOP = ("iterations", "tol")
+_ALL = ("solver", "rank", *_LAM, *_STOP)
+
+METHODS = {
+    "qqt": Method(Symmetric, {"fast": qqt.solve, "paper": paper.fista}, "norm", _ALL, True),
+    "lr": Method(Product, {"fast": lr.solve, "paper": paper.ipalm}, "norm", _ALL),
+    "nuclear": Method(Product, {"fast": nuclear.solve}, "norm", (*_LAM, *_STOP)),
+    "lsq": Method(Dense, {"fast": closed_form.lsq}, "square", _LAM),
+    "lsq-sym": Method(Dense, {"fast": closed_form.lsq_sym}, "square", _LAM, True),
+    "adjoint": Method(Dense, {"fast": closed_form.adjoint}, inverts=False),
+    "time": Method(Dense, options=_STOP),
+    "time-sym": Method(Dense, options=_STOP, symmetric=True),
+}

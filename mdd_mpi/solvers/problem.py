@@ -1,0 +1,176 @@
+"""One frequency's U = D X, and the eigenbasis of DᴴD that the fast solvers work in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas
+
+from mdd_mpi.solvers.fit import Fit, Stop
+from mdd_mpi.solvers.forms import Form
+from mdd_mpi.solvers.linalg import (
+    EPS,
+    Complex,
+    Real,
+    Reflectors,
+    column_energies,
+    dot,
+    eigh,
+    energy,
+    gram,
+    pivoted_cholesky,
+)
+
+# A direction is unlit when its pivot in DᴴD is under this part of the damping that λ amounts to.
+_UNLIT = 0.003
+# A row of S whose norm is under this part of λ leaves no mark on the answer.
+_NEGLIGIBLE = 0.1
+
+
+@dataclass(frozen=True)
+class Eigenbasis:
+    """DᴴD ≈ V diag(a) Vᴴ over the directions that D lights, and B = (DV)ᴴU."""
+
+    V: Complex
+    a: Real
+    B: Complex
+
+
+@dataclass(frozen=True)
+class SymmetricBasis:
+    """X = V Y Vᵀ, in which the misfit's gradient over symmetric Y is ((aᵢ + aⱼ) Y − S) / 2."""
+
+    V: Complex
+    a: Real
+    S: Complex
+
+
+@dataclass(frozen=True)
+class TwoSidedBasis:
+    """X = V Y Wᵀ, in which the misfit's gradient is diag(a) Y − C."""
+
+    V: Complex
+    W: Complex
+    a: Real
+    C: Complex
+    up_energy: float
+
+    @cached_property
+    def _target(self) -> tuple[Complex, float]:
+        target = self.C / np.sqrt(self.a)[:, None]
+        return target, self.up_energy - energy(target)
+
+    def misfit(self, Y: Complex) -> float:
+        """½‖DX − U‖², as a sum of squares and a constant."""
+        target, unreachable = self._target
+        return 0.5 * (unreachable + energy(np.sqrt(self.a)[:, None] * Y - target))
+
+
+class Problem:
+    """D and U, each (source, receiver) and of a size near 1, and what is derived from them.
+
+    Each basis is made once and serves every λ from `least_lam` up.
+    """
+
+    def __init__(self, D: Complex, U: Complex, least_lam: float, *, reused: bool = False) -> None:
+        self.D, self.U, self.least_lam, self.reused = D, U, least_lam, reused
+        self.receivers = D.shape[1]
+        self.down_energy, self.up_energy = energy(D), energy(U)
+        # The size to expect of X's singular values. λ‖X‖* acts like a damping of λ / gain.
+        self.gain = (self.up_energy / self.down_energy) ** 0.5 if self.down_energy else 0.0
+
+    def vanishes(self, lam: float) -> bool:
+        """Whether the norms alone prove ‖DᴴU‖₂ ≤ λ, so that X = 0."""
+        return (self.down_energy * self.up_energy) ** 0.5 <= lam
+
+    def damping(self, lam: float, a: Real) -> float:
+        """A Tikhonov damping a little stronger than λ‖X‖* amounts to, to start a solver from."""
+        return max(2 * lam / self.gain, 10 * EPS * float(a.max()))
+
+    def nothing(self, form: type[Form]) -> Fit:
+        """The fit X = 0."""
+        misfit = 1.0 if self.up_energy else 0.0
+        return Fit(form.zero(self.receivers), self.up_energy / 2, misfit, 0, Stop.ZERO)
+
+    def fit(
+        self,
+        X: Form,
+        penalty: float,
+        objective: float = 0.0,
+        iterations: int = 0,
+        reason: Stop = Stop.CLOSED_FORM,
+        rank_limited: bool = False,
+        warm: Any = None,
+    ) -> Fit:
+        """The fit for X. The solver's own `objective` holds a difference of large terms, so it
+        is trusted only where the fit is loose enough for their rounding not to show."""
+        residual = 2 * (objective - penalty)
+        if residual <= 1e-4 * self.up_energy:
+            residual = energy(X.left(self.D) - self.U)
+        misfit = (residual / self.up_energy) ** 0.5 if self.up_energy else 0.0
+        return Fit(X, residual / 2 + penalty, misfit, iterations, reason, rank_limited, warm)
+
+    def _basis(self, V: Complex) -> Eigenbasis:
+        DV = dot(self.D, V)
+        # Small eigenvalues are more accurate from DV than from DᴴD.
+        return Eigenbasis(V, column_energies(DV), dot(DV, self.U, "a"))
+
+    @cached_property
+    def whole(self) -> Eigenbasis:
+        """The eigenbasis with no direction left out."""
+        return self._basis(eigh(gram(self.D))[1])
+
+    @cached_property
+    def whole_symmetric(self) -> SymmetricBasis:
+        """The symmetric basis with no direction left out."""
+        Ct = dot(self.whole.V, self.whole.B.T, "a")
+        return SymmetricBasis(self.whole.V, self.whole.a, Ct + Ct.T)
+
+    @cached_property
+    def lit(self) -> Eigenbasis:
+        """The directions that matter at `least_lam`.
+
+        Only waves that propagate light a direction, so at most frequencies a pivoted Cholesky
+        factorisation finds few, and the eigenproblem shrinks to their number.
+        """
+        H = gram(self.D)
+        rounding = 2 * EPS * float(H.diagonal().real.max())
+        L = pivoted_cholesky(H, max(_UNLIT * self.least_lam / self.gain, rounding))
+        if L.shape[1] > 0.85 * self.receivers:
+            return self._basis(eigh(H)[1])
+        if L.shape[1] == 0:
+            return self._basis(L)
+        qr = Reflectors(L)
+        return self._basis(qr.span(eigh(blas.cherk(1, qr.triangle(), lower=1))[1]))
+
+    @cached_property
+    def symmetric(self) -> SymmetricBasis:
+        """The lit directions, and the unlit ones that reciprocity ties to them."""
+        V, a, B = self.lit.V, self.lit.a, self.lit.B
+        floor = max(_NEGLIGIBLE * self.least_lam, 8 * EPS * energy(B) ** 0.5 / max(len(a), 1) ** 0.5)
+        Ct = dot(V, B.T, "a")
+        S = Ct + Ct.T
+        if 0 < len(a) < self.receivers:
+            outside = B.T - dot(V, Ct)
+            L = pivoted_cholesky(gram(outside), max(floor**2, 4 * EPS * energy(outside)))
+            W = dot(outside, Reflectors(L).span())[:, : self.receivers - len(a)]
+            W = Reflectors(W).span()
+            W = Reflectors(W - dot(V, dot(V, W, "a"))).span()
+            tied = dot(W, outside, "a")
+            S = np.block([[S, tied.T], [tied, np.zeros((len(tied), len(tied)), np.complex64)]])
+            V, a = np.hstack([V, W]), np.concatenate([a, np.zeros(len(tied), np.float32)])
+        keep = np.flatnonzero(column_energies(S.T) > (_NEGLIGIBLE * self.least_lam) ** 2)
+        if len(keep) < len(a):
+            V, a, S = V[:, keep], a[keep], S[keep][:, keep]
+        return SymmetricBasis(V, a, S if S.flags.f_contiguous else S.T)
+
+    @cached_property
+    def two_sided(self) -> TwoSidedBasis:
+        """The lit directions on the left, and the span of their rows of DᴴU on the right."""
+        lit = self.lit
+        keep = column_energies(lit.B.T) > (_NEGLIGIBLE * self.least_lam) ** 2
+        keep &= lit.a > 0
+        qr = Reflectors(lit.B[keep].T)
+        C = qr.triangle().T if keep.any() else np.zeros((0, 0), np.complex64)
+        return TwoSidedBasis(lit.V[:, keep], qr.span(), lit.a[keep], np.asfortranarray(C), self.up_energy)
