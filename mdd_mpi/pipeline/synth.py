@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from mdd_mpi.errors import InputError
 from mdd_mpi.io.atomic import atomic, writing
+from mdd_mpi.io.export.hdf5 import create_hdf5
 from mdd_mpi.parallel.world import World
 from mdd_mpi.synthetic.design import Design
 from mdd_mpi.synthetic.earth import draw_earth
@@ -37,8 +38,8 @@ def write_synthetic(path: str | Path, design: Design, world: World = _ALONE) -> 
     with ExitStack() as output:
         with world.together():
             if world.is_root:
-                file = output.enter_context(h5py.File(output.enter_context(atomic(path)), "w"))
                 with writing(path):
+                    file = output.enter_context(create_hdf5(output.enter_context(atomic(path))))
                     _describe(file, model)
         for name, spectra in zip(_CUBES, _my_spectra(model, world), strict=True):
             energy = 0.0

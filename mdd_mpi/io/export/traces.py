@@ -1,0 +1,167 @@
+"""The traces of SEG-Y and SU files: a header of 240 bytes, then the samples."""
+
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.io.export.contents import Contents
+
+# Each field's first byte, counted from 1 as the standard does, and its type.
+Fields = dict[str, tuple[int, str]]
+
+_HEADER_BYTES = 240
+OTHER_FORMATS = "export to .h5 or .npz"
+_SHARED: Fields = {
+    "tracl": (1, "i4"),
+    "tracr": (5, "i4"),
+    "fldr": (9, "i4"),
+    "tracf": (13, "i4"),
+    "ep": (17, "i4"),
+    "trid": (29, "i2"),
+    "offset": (37, "i4"),
+    "scalco": (71, "i2"),
+    "sx": (73, "i4"),
+    "sy": (77, "i4"),
+    "gx": (81, "i4"),
+    "gy": (85, "i4"),
+    "counit": (89, "i2"),
+    "delrt": (109, "i2"),
+    "ns": (115, "i2"),
+    "dt": (117, "i2"),
+}
+_LIVE, _DEAD = 1, 2
+_LENGTH = 1  # coordinates are lengths, not angles
+_DIVISORS = (1, 10, 100, 1000, 10000)
+_ROUNDING = 0.01  # of the distance between receivers: the most that a position may move
+_INT32_MAX = np.iinfo(np.int32).max
+
+
+def _record_type(fields: Fields, order: str, size: int) -> np.dtype[Any]:
+    """A structure of `size` bytes in the byte order "<" or ">"."""
+    return np.dtype(
+        {
+            "names": list(fields),
+            "formats": [order + kind for _, kind in fields.values()],
+            "offsets": [byte - 1 for byte, _ in fields.values()],
+            "itemsize": size,
+        }
+    )
+
+
+def fitted(value: float, kind: str, what: str, cure: str) -> int:
+    """`value` as a header's integer of type `kind`, which must hold it exactly."""
+    limits = np.iinfo(kind)
+    if not (limits.min <= value <= limits.max and _is_whole(value)):
+        raise InputError(
+            f"{what} is {value:.10g}, but its header field holds only whole numbers from "
+            f"{limits.min} to {limits.max}: {cure}"
+        )
+    return round(value)
+
+
+def _is_whole(values: ArrayLike) -> bool:
+    """True up to the rounding of numbers that were once single precision."""
+    values = np.asarray(values)
+    slack = np.clip(2e-7 * np.abs(values), 1e-6, 5e-3)
+    return bool((np.abs(values - np.rint(values)) <= slack).all())
+
+
+def exact_divisor(values: ArrayLike) -> int:
+    """The least power of ten that makes `values` whole, or the greatest that a scalar may be."""
+    return next((d for d in _DIVISORS if _is_whole(np.multiply(values, d))), _DIVISORS[-1])
+
+
+def scalar(divisor: int) -> int:
+    """A header's scalar: negative where the stored numbers are to be divided by it."""
+    return 1 if divisor == 1 else -divisor
+
+
+class Traces:
+    """The traces of the one cube in `contents`. Making this checks that every header value fits.
+
+    `fields` are the format's own, beyond byte 180, and `constants` what it sets in every trace.
+    """
+
+    def __init__(
+        self, contents: Contents, order: str, fields: Fields, constants: dict[str, float]
+    ) -> None:
+        (self._indices,) = contents.cubes.values()
+        self._marks_dead = contents.kind == "survey"
+        count = len(self._indices) * contents.receivers
+        fitted(count, "i4", "the number of traces", f"pick fewer --sources, or {OTHER_FORMATS}")
+        self.samples = fitted(
+            contents.samples,
+            "i2",
+            "the number of samples",
+            f"narrow --tmin and --tmax, or {OTHER_FORMATS}",
+        )
+        self.interval = fitted(contents.dt * 1e6, "i2", "the sample interval in µs", OTHER_FORMATS)
+        self._sources, line = _points(contents, "source"), _points(contents, "receiver")
+        self._line = np.arange(contents.receivers) * complex(contents.dr) if line is None else line
+        self._has_offsets = line is not None  # otherwise its origin is not the sources'
+        self._divisor = _coordinate_divisor(self._sources, self._line)
+
+        samples = {"samples": (_HEADER_BYTES + 1, f"({self.samples},)f4")}
+        size = _HEADER_BYTES + 4 * self.samples
+        self._gather = np.zeros(
+            contents.receivers, _record_type(_SHARED | fields | samples, order, size)
+        )
+        shared = {"ns": self.samples, "dt": self.interval, "counit": _LENGTH, "trid": _LIVE}
+        for name, value in (shared | constants | {"scalco": scalar(self._divisor)}).items():
+            self._gather[name] = value
+        self._gather["tracf"] = np.arange(1, contents.receivers + 1)
+        self._place("gx", "gy", self._line)
+
+    def write(self, file: BinaryIO, row: int, block: NDArray[np.float32]) -> None:
+        """Append the gathers of `block`, of which the first is number `row` of the file."""
+        gather = self._gather
+        for at, samples in enumerate(block, row):
+            gather["tracl"] = gather["tracr"] = at * len(gather) + gather["tracf"]
+            gather["fldr"] = gather["ep"] = self._indices[at] + 1
+            if self._sources is not None:
+                self._place("sx", "sy", self._sources[at])
+                if self._has_offsets:
+                    gather["offset"] = np.rint(self._offsets(self._sources[at]))
+            if self._marks_dead:
+                gather["trid"] = np.where(samples.any(axis=1), _LIVE, _DEAD)
+            gather["samples"] = samples
+            file.write(gather.view(np.uint8).data)
+
+    def _place(self, x: str, y: str, points: Any) -> None:
+        self._gather[x] = np.rint(points.real * self._divisor)
+        self._gather[y] = np.rint(points.imag * self._divisor)
+
+    def _offsets(self, source: complex) -> NDArray[np.float64]:
+        """Distances, negative towards the first receiver's end of the line."""
+        steps, heading = self._line - source, self._line[-1] - self._line[0]
+        return np.where((steps * heading.conjugate()).real < 0, -1, 1) * np.abs(steps)
+
+
+def _points(contents: Contents, role: str) -> NDArray[Any] | None:
+    """The positions of the sources or the receivers as x + iy, if they are known."""
+    x, y = (contents.positions.get(f"{role}_{axis}") for axis in "xy")
+    if x is None and y is None:
+        return None
+    return np.asarray((0 if x is None else x) + 1j * (0 if y is None else y))
+
+
+def _coordinate_divisor(sources: NDArray[Any] | None, receivers: NDArray[Any]) -> int:
+    """Units per metre: as many as the positions need, and no more than their fields can hold."""
+    points = receivers if sources is None else np.concatenate([sources, receivers])
+    values = np.concatenate([points.real, points.imag])
+    largest, divisor = np.abs(values).max(), exact_divisor(values)
+    while divisor > 1 and largest * divisor > _INT32_MAX:
+        divisor //= 10
+    cure = f"move the origin of the coordinates, or {OTHER_FORMATS}"
+    fitted(np.ceil(largest), "i4", "the largest coordinate in metres", cure)
+    extent = np.hypot(np.ptp(points.real), np.ptp(points.imag))
+    fitted(np.ceil(extent), "i4", "the length of the survey in metres", OTHER_FORMATS)
+    moved = np.abs(np.rint(values * divisor) / divisor - values).max()
+    if len(receivers) > 1 and moved > _ROUNDING * np.median(np.abs(np.diff(receivers))):
+        raise InputError(
+            f"a header holds coordinates of up to {largest:.10g} m only to the nearest "
+            f"{1 / divisor:g} m, which is too coarse for these receivers: {cure}"
+        )
+    return divisor
