@@ -53,11 +53,12 @@ def damaged(path: Path, how: str) -> InputError:
 @contextmanager
 def reading(path: Path, *faults: type[Exception]) -> Iterator[None]:
     """Turn a failure of the system, or one of a library's `faults`, into one clear message."""
+    expected = (OSError, *faults)
     try:
         yield
     except InputError:
         raise
-    except (OSError, *faults) as error:
+    except expected as error:
         if isinstance(error, BlockingIOError):
             raise InputError(f"{path} is open for writing elsewhere: close it first") from None
         if isinstance(error, OSError) and error.errno:

@@ -63,9 +63,8 @@ class _Plain:
         with reading(self.path), open(self._absolute, "rb", buffering=0) as file:
             read_into(file, self.start + offset, target, self.path)
         if offset <= self._summed < offset + target.nbytes:
-            self._sum = zlib.crc32(
-                target.reshape(-1).view("u1")[self._summed - offset :], self._sum
-            )
+            fresh = target.reshape(-1).view("u1").data[self._summed - offset :]
+            self._sum = zlib.crc32(fresh, self._sum)
             self._summed = offset + target.nbytes
         self._check(self._summed, self._sum)
 
