@@ -168,8 +168,7 @@ def _receivers_per_shot(survey: Survey, live: Mask) -> float:
             there = slice(max(0, shift), count - max(0, -shift))
             both = alive[:-lag, here] & alive[lag:, there]
             total = float(((energy[:-lag, here] + energy[lag:, there]) * both).sum())
-            pairs = zip(gathers[:-lag, here], gathers[lag:, there], strict=True)
-            alike = sum(float(np.vdot(one, other).real) for one, other in pairs)
+            alike = float((np.vecdot(gathers[:-lag, here], gathers[lag:, there]).real * both).sum())
             if total > 0 and 1 - 2 * alike / total < least:
                 best, least = shift / lag, 1 - 2 * alike / total
     return best

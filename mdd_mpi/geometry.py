@@ -29,7 +29,8 @@ def direction(points: Floats) -> Floats:
     centred = points - points.mean(axis=0)
     across, axis = np.linalg.eigh(centred.T @ centred)[1].T
     length = np.ptp(centred @ axis)
-    scatter = min(4 * np.std(centred @ across), length / len(points))
+    # How far scatter alone can tilt the line, which is further when there are few points.
+    scatter = min((4 + 60 / len(points)) * np.std(centred @ across), length / len(points))
     runs_north = abs(axis[0]) * length <= max(scatter, 1e-7 * length) and abs(axis[1]) > 0.9
     return axis if axis[int(runs_north)] > 0 else -axis
 

@@ -53,7 +53,7 @@ def damaged(path: Path, how: str) -> InputError:
 @contextmanager
 def reading(path: Path, *faults: type[Exception]) -> Iterator[None]:
     """Turn a failure of the system, or one of a library's `faults`, into one clear message."""
-    expected = (OSError, *faults)
+    expected: tuple[type[Exception], ...] = (OSError, *faults)
     try:
         yield
     except InputError:

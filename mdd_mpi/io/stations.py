@@ -72,11 +72,34 @@ def cluster(points: Floats, gathers: Indices) -> Indices:
         seeds = np.vstack([seeds, places[np.unique(exact[loose & (gathers == fullest)])]])
         station = _assign(places, seeds)
         if (station < 0).any():  # a station's mean reaches more of it than one of its points
-            seeds = centres(station[station >= 0], places[station >= 0])
+            found = np.unique(station[station >= 0], return_inverse=True)[1]
+            seeds = centres(found, places[station >= 0])
+            station[station >= 0] = found
             closer = _assign(places, seeds)
             station = np.where(closer < 0, station, closer)
+    settled = bool((station >= 0).all())
     station = np.where(station < 0, len(seeds) + np.arange(len(places)), station)
-    return np.unique(station, return_inverse=True)[1][exact]
+    groups = np.unique(station, return_inverse=True)[1][exact]
+    return _rejoined(groups, points, gathers) if settled else groups
+
+
+def _rejoined(groups: Indices, points: Floats, gathers: Indices) -> Indices:
+    """Undo the split of a station that wobbled far: two groups that are closer than stations
+    are, and never in one gather, are one."""
+    while groups.max() > 1:
+        middles = centres(groups, points)
+        distance, neighbour = (found[:, 1] for found in nearest(middles, middles, 2))
+        counts = np.bincount(groups)
+        for group in np.flatnonzero(distance < 0.7 * np.quantile(distance[groups], 0.75)):
+            other = neighbour[group]
+            if (counts[group], group) < (counts[other], other) and counts[group] < counts.max():
+                mine, theirs = groups == group, groups == other
+                if theirs.any() and not np.isin(gathers[mine], gathers[theirs]).any():
+                    groups = np.where(mine, other, groups)
+        kept, groups = np.unique(groups, return_inverse=True)
+        if len(kept) == len(counts):
+            break
+    return groups
 
 
 def _assign(places: Floats, seeds: Floats) -> Indices:
