@@ -74,8 +74,5 @@ def _request(given: dict[str, Any], part: Selection, ricker: float | None, world
     for name, value in given.items():
         if name != "path" and value is not None:
             raise InputError(f"{flag(name)} is for surveys, and {first} is a result: leave it out")
-    from mdd_mpi.result import open_result
-
     with world.together():
-        result = open_result(first)
-    return of_result(result, first, part, ricker)
+        return of_result(first, part, ricker)

@@ -1,11 +1,12 @@
 """Export a result or a survey. The processes take turns to make blocks, and process 0 writes."""
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +16,13 @@ from mdd_mpi.errors import InputError
 from mdd_mpi.geometry import as_points, receiver_weights
 from mdd_mpi.io.atomic import atomic, check_output, writing
 from mdd_mpi.io.export.contents import Contents, Format, Write
+from mdd_mpi.io.result_file import Record, StoredResult
 from mdd_mpi.parallel.world import World
 from mdd_mpi.pipeline.selection import Selection
+from mdd_mpi.result import Result
 from mdd_mpi.survey import Survey, Wavefield
 from mdd_mpi.synthetic.wavelet import highest_peak_hz, ricker, with_wavelet
 from mdd_mpi.version import __version__
-
-if TYPE_CHECKING:
-    from mdd_mpi.result import Result
 
 # Gathers come from factors at one pass over them for each block, so blocks should not be small.
 _BLOCK_GATHERS = 32
@@ -50,17 +50,20 @@ class Export:
     warnings: tuple[str, ...] = ()
 
 
-def of_result(result: "Result", path: Path, part: Selection, peak_hz: float | None) -> Export:
+def of_result(path: Path, part: Selection, peak_hz: float | None) -> Export:
     """The export of `green`, convolved with a Ricker wavelet if `peak_hz` is given."""
+    stored = StoredResult(path)
+    result = Result(stored.record, stored)
     count, receivers, samples = result.shape
     indices, window = part.indices(count), part.window(result.t0, result.dt, samples)
     line = {"x": result.receiver_x, "y": result.receiver_y}
     if all(values is None for values in line.values()):
-        line["x"] = np.arange(receivers, dtype=np.float64) * result.dr
+        line["x"] = _regular_line(stored.record)
     positions: dict[str, NDArray[np.float64]] = {}
     for axis, values in line.items():
         if values is not None:
             positions |= {f"source_{axis}": values[indices], f"receiver_{axis}": values}
+    lam = None if math.isnan(result.lam) else result.lam
     contents = Contents(
         kind="gathers",
         cubes={"green": indices},
@@ -71,7 +74,7 @@ def of_result(result: "Result", path: Path, part: Selection, peak_hz: float | No
         dr=result.dr,
         positions=positions,
         wavelet=None,
-        notes=_notes(method=result.method, lam=result.lam, ricker_hz=peak_hz),
+        notes=_notes(method=result.method, lam=lam, ricker_hz=peak_hz),
     )
     green = Cube(result.gathers, samples, window, _wavelet(peak_hz, result.dt, samples))
     return Export(contents, {"green": green}, (path,))
@@ -224,6 +227,12 @@ def _wavelet(peak_hz: float | None, dt: float, samples: int) -> NDArray[np.float
             f"peak frequency from {low:.3g} to {high:.3g} Hz"
         )
     return ricker(peak_hz, dt)
+
+
+def _regular_line(record: Record) -> NDArray[np.float64]:
+    """Positions for a survey that had only a spacing. Dropped receivers leave gaps in them."""
+    numbers, weights = record.per_receiver["receiver_index"], record.per_receiver["weights"]
+    return numbers * float(weights.sum() / (np.ptp(numbers) + 1))
 
 
 def _positions_give_weights(survey: Survey) -> bool:
