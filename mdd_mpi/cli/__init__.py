@@ -10,7 +10,9 @@ from typing import NoReturn
 
 import click
 
+from mdd_mpi import signals
 from mdd_mpi.errors import MddError
+from mdd_mpi.parallel.launch import launched, session
 from mdd_mpi.version import __version__
 
 # Each is `command` in the module of that name, imported only when it is run.
@@ -48,8 +50,8 @@ def _group() -> None:
 
 def main() -> NoReturn:
     """Run the command line, and turn every failure into one message and an exit status."""
-    from mdd_mpi.parallel.launch import launched, session
-
+    if sys.argv[1:2] in (["solve"], ["sweep"], ["prepare"]):
+        signals.listen()  # SLURM's warning can come while the libraries still load
     count, index = launched()
     try:
         if count > 1:
@@ -81,8 +83,6 @@ def main() -> NoReturn:
 
 def _fail(message: str, status: int) -> NoReturn:
     """Print `message` once, however many processes there are, and exit."""
-    from mdd_mpi.parallel.launch import launched, session
-
     index = launched()[1]
     if session.cache_info().currsize and session().world.size > 1:
         if not session().all_failed():

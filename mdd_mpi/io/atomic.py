@@ -2,11 +2,13 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from mdd_mpi.errors import InputError, MddError
+from mdd_mpi.words import size_in_words
 
 
 def check_output(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool) -> None:
@@ -29,6 +31,16 @@ def check_output(path: Path, inputs: Iterable[Path] = (), *, overwrite: bool) ->
         raise InputError(f"cannot write {path}: {reason(error)}; name another output") from None
 
 
+def require_room(path: Path, needed: int) -> None:
+    """Refuse to start on a file that is sure not to fit on its disk."""
+    disk = shutil.disk_usage(next(folder for folder in path.absolute().parents if folder.is_dir()))
+    if disk.total and needed > disk.free:
+        raise InputError(
+            f"writing {path} takes at least {size_in_words(needed)}, and its disk has "
+            f"{size_in_words(disk.free)} free: make room, or name another output"
+        )
+
+
 def temporary_name(path: Path) -> Path:
     """A name beside `path` that no other run uses."""
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
@@ -36,9 +48,10 @@ def temporary_name(path: Path) -> Path:
 
 def publish(finished: Path, path: Path) -> None:
     """Put a finished file on disk and give it its name, in one step that a crash cannot split."""
-    with open(finished, "rb") as file:
-        os.fsync(file.fileno())
-    finished.replace(path)
+    with writing(path):
+        with open(finished, "rb") as file:
+            os.fsync(file.fileno())
+        finished.replace(path)
 
 
 def reason(error: OSError) -> str:

@@ -38,6 +38,16 @@ class World:
         union = {key: value for part in self.allgather(mine) for key, value in part.items()}
         return {key: union[key] for key in sorted(union)}
 
+    def total(self, array: NDArray[Any]) -> NDArray[Any]:
+        """The sum of every process's `array`; for booleans, whether any is true."""
+        if self.size == 1:
+            return array
+        from mpi4py import MPI
+
+        total = np.empty_like(array)
+        self.comm.Allreduce(array, total, MPI.LOR if array.dtype == bool else MPI.SUM)
+        return total
+
     def wait_for_all(self) -> None:
         """A barrier that sleeps: MPICH's own spins, and starves the process it waits for."""
         if self.size > 1:
@@ -57,10 +67,10 @@ class World:
             yield
         except MddError as error:
             mine = error
-        self.wait_for_all()
-        for met in self.comm.allgather(mine):
-            if met is not None:
-                raise met
+        failures = np.array([mine is not None, 0], np.int32)
+        wait([self.comm.Iallreduce(failures[:1], failures[1:])])
+        if failures[1]:
+            raise next(met for met in self.comm.allgather(mine) if met is not None)
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Run `task` on process 0 alone; every process gets its value or its `MddError`."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mdd_mpi.solvers.linalg import Complex, dot, energy
+from mdd_mpi.solvers.linalg import Complex, dot, energy, gram
 
 Rows = slice | NDArray[np.int64]
 
@@ -46,17 +46,17 @@ class Form(ABC):
             part = dot(factor.T, part)
         return part.T
 
-    def left(self, D: Complex) -> Complex:
-        """D X, without forming X."""
+    def left(self, D: NDArray[Any]) -> NDArray[Any]:
+        """D X, in D's precision, without forming X."""
         for factor in self._chain():
-            D = dot(D, factor)
+            D = dot(D, factor) if D.dtype == np.complex64 else D @ factor
         return D
 
-    def left_adjoint(self, U: Complex) -> Complex:
+    def left_adjoint(self, U: NDArray[Any]) -> NDArray[Any]:
         """U Xᴴ, the adjoint of `left`."""
         U = U.conj()
         for factor in reversed(self._chain()):
-            U = dot(U, factor.T)
+            U = U @ factor.T
         return U.conj()
 
     def diagonal(self) -> Complex:
@@ -69,9 +69,10 @@ class Form(ABC):
         chain = self._chain()
         if len(chain) == 1:
             return float(np.sqrt(energy(chain[0])))
-        L, R = chain
-        square = np.sum(dot(L, L, "a") * dot(R, R, "b").T, dtype=np.complex128).real
-        return float(np.sqrt(max(square, 0.0)))
+        left = gram(chain[0]) if self.rank else np.zeros((0, 0), np.complex64)
+        right = left if len(self.factors) == 1 or not self.rank else gram(chain[1].T)
+        terms = (left * right).real  # the lower triangle of the terms of tr(LᴴL RRᴴ)
+        return float(np.sqrt(max(2 * terms.sum(dtype=float) - terms.trace(), 0.0)))
 
     def scaled(self, factor: float) -> Self:
         """`factor` · X, shared equally among the factors."""
@@ -118,4 +119,6 @@ class Dense(Form):
         return self.factors
 
 
-FORMS: dict[tuple[str, ...], type[Form]] = {form.names: form for form in (Symmetric, Product, Dense)}
+FORMS: dict[tuple[str, ...], type[Form]] = {
+    form.names: form for form in (Symmetric, Product, Dense)
+}

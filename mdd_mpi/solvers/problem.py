@@ -148,7 +148,9 @@ class Problem:
     def symmetric(self) -> SymmetricBasis:
         """The lit directions, and the unlit ones that reciprocity ties to them."""
         V, a, B = self.lit.V, self.lit.a, self.lit.B
-        floor = max(_NEGLIGIBLE * self.least_lam, 8 * EPS * energy(B) ** 0.5 / max(len(a), 1) ** 0.5)
+        floor = max(
+            _NEGLIGIBLE * self.least_lam, 8 * EPS * energy(B) ** 0.5 / max(len(a), 1) ** 0.5
+        )
         Ct = dot(V, B.T, "a")
         S = Ct + Ct.T
         if 0 < len(a) < self.receivers:
@@ -173,4 +175,6 @@ class Problem:
         keep &= lit.a > 0
         qr = Reflectors(lit.B[keep].T)
         C = qr.triangle().T if keep.any() else np.zeros((0, 0), np.complex64)
-        return TwoSidedBasis(lit.V[:, keep], qr.span(), lit.a[keep], np.asfortranarray(C), self.up_energy)
+        return TwoSidedBasis(
+            lit.V[:, keep], qr.span(), lit.a[keep], np.asfortranarray(C), self.up_energy
+        )

@@ -1,0 +1,91 @@
+"""The options that `solve`, `sweep` and `prepare` share, and the start of their runs."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from mdd_mpi.io.readers import read_survey
+from mdd_mpi.parallel.world import World
+from mdd_mpi.pipeline.console import Console
+from mdd_mpi.settings import DEFAULT_PADDING, DEFAULT_TOL
+from mdd_mpi.survey import Survey
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class OrAuto(click.ParamType):
+    """A number or the word auto; with `many`, a list of them between commas."""
+
+    def __init__(self, kind: type[int] | type[float], many: bool = False) -> None:
+        self._kind, self._many, self.name = kind, many, kind.__name__
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        words = [word.strip().lower() for word in str(value).split(",")]
+        try:
+            values = [word if word == "auto" else self._kind(word) for word in words]
+        except ValueError:
+            values = []
+        if not values or (len(values) > 1 and not self._many):
+            one, two = ("60", "30,60") if self._kind is int else ("1e-4", "1e-5,1e-4")
+            wanted = f"a list such as {two}" if self._many else f"one number such as {one}, or auto"
+            self.fail(f"{value!r} is not {wanted}.", param, ctx)
+        return values if self._many else values[0]
+
+
+def _together(*parameters: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for parameter in reversed(parameters):
+            command = parameter(command)
+        return command
+
+    return decorate
+
+
+def output_option(metavar: str, text: str) -> Callable[[F], F]:
+    kind = click.Path(path_type=Path, readable=False)
+    return click.option("-o", "--output", required=True, type=kind, metavar=metavar, help=text)
+
+
+transform_options = _together(
+    click.option("--fmin", type=float, metavar="HZ", help="[where down has energy]"),
+    click.option("--fmax", type=float, metavar="HZ", help="[where down has energy]"),
+    click.option(
+        "--padding",
+        type=float,
+        metavar="FACTOR",
+        help=f"The FFT's length over the record's [{DEFAULT_PADDING}].",
+    ),
+    click.option("--max-memory", metavar="SIZE", help="For each process, such as 500M or 4G."),
+    click.option("--dry-run", is_flag=True, help="Check all, print the plan, and solve nothing."),
+    click.option("--overwrite", is_flag=True, help="Replace a finished output."),
+)
+
+solver_options = _together(
+    click.option(
+        "--solver",
+        type=click.Choice(["fast", "paper"]),
+        default="fast",
+        help="paper runs the published algorithm [fast].",
+    ),
+    click.option("--iterations", type=int, metavar="N", help="The most; for time, exactly [auto]."),
+    click.option(
+        "--tol",
+        type=float,
+        metavar="T",
+        help=f"Stop when the objective changes by less than this part [{DEFAULT_TOL:g}].",
+    ),
+    click.option(
+        "--tmin", type=float, metavar="S", help="First lag kept [-a tenth of the record]."
+    ),
+    click.option("--factors-only", is_flag=True, help="Store no time-domain cube."),
+)
+
+
+def open_survey(keywords: dict[str, Any], world: World, console: Console) -> Survey:
+    """Process 0 reads the headers, once, and tells the others."""
+    survey = world.on_root(lambda: read_survey(**keywords))
+    for text in survey.warnings:
+        console.warn(text)
+    return survey

@@ -1,0 +1,55 @@
+"""`mdd-mpi prepare`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mdd_mpi import signals
+from mdd_mpi.cli import summary
+from mdd_mpi.cli.console import Terminal
+from mdd_mpi.cli.inputs import input_options, pop_input
+from mdd_mpi.cli.options import open_survey, output_option, transform_options
+from mdd_mpi.cli.processes import all_processes
+from mdd_mpi.io.atomic import check_output
+from mdd_mpi.pipeline import provenance
+from mdd_mpi.pipeline.prepare import plan_copy, prepare
+from mdd_mpi.settings import Settings, parse_size
+from mdd_mpi.words import size_in_words
+
+
+@click.command()
+@output_option("SPECTRA.h5", "The frequency-major copy.")
+@click.option("--tmin", type=float, metavar="S", help="Pad enough to keep lags from this time.")
+@transform_options
+@input_options
+def command(
+    output: Path, max_memory: str | None, dry_run: bool, overwrite: bool, **options: Any
+) -> None:
+    """Write a frequency-major copy of a survey, in bounded memory.
+
+    The copy is itself an input, which later runs read a frequency at a time.
+    """
+    world = all_processes()
+    signals.listen()
+    console, keywords = Terminal(world), pop_input(options)
+    settings, limit = Settings.given(**options), parse_size(max_memory)
+    survey = open_survey(keywords, world, console)
+    origin = world.on_root(lambda: provenance.of_input(survey, keywords | settings.as_dict()))
+    if not overwrite and world.on_root(lambda: provenance.is_prepared(output, origin)):
+        console.note(f"{output} already holds this copy, and is left alone; --overwrite redoes it")
+        return
+    world.on_root(lambda: check_output(output, survey.paths, overwrite=overwrite))
+    plan, memory = plan_copy(survey, settings, world, limit)
+    if not dry_run:
+        plan = prepare(survey, settings, plan, output, origin, world, console)
+    size = 16 * len(plan.bins) * survey.shape[0] * survey.shape[1]
+    summary.show(
+        [
+            ("band", summary.band_in_words(plan.bins / (plan.nfft * survey.dt), plan.nfft)),
+            ("memory", f"{size_in_words(memory)} per process")
+            if dry_run
+            else ("copy", str(output)),
+            ("disk", f"{size_in_words(size)} of spectra"),
+        ]
+    )

@@ -1,0 +1,165 @@
+"""The result file. docs/files.md gives the layout."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.io.hdf5_output import check_version, opened
+from mdd_mpi.io.slabs import created, reserve
+from mdd_mpi.solvers.forms import FORMS, Form
+from mdd_mpi.version import __version__
+
+FORMAT, FORMAT_VERSION = "mdd-mpi result", 1
+_PER_FREQUENCY = ("rank", "iterations", "objective", "misfit", "converged")
+_PER_RECEIVER = ("receiver_index", "receiver_x", "receiver_y", "weights")
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Record:
+    """All of a result but `green` and the factors. It is small, and every process holds it."""
+
+    method: str
+    form: type[Form]
+    dt: float
+    nfft: int
+    samples: int  # of the input's record
+    lags_before: int  # samples of `green` before t = 0
+    bins: NDArray[np.int64]
+    taper: NDArray[np.float64]
+    ranks: NDArray[np.int64]  # k of the factors; the number of receivers for a dense X
+    lam: float  # NaN for a method that has none
+    lam_abs: float
+    settings: dict[str, Any]
+    per_frequency: Arrays
+    per_receiver: Arrays
+    warnings: tuple[str, ...] = ()
+    summary: dict[str, Any] = field(default_factory=dict)
+    diagnostics: Arrays = field(default_factory=dict)
+
+    @property
+    def dr(self) -> float:
+        weights = self.per_receiver["weights"]
+        return float(weights[0] if np.ptp(weights) == 0 else weights.mean())
+
+    @property
+    def t0(self) -> float:
+        return -self.lags_before * self.dt
+
+    @property
+    def frequency(self) -> NDArray[np.float64]:
+        return self.bins / (self.nfft * self.dt)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of `green`."""
+        receivers = len(self.per_receiver["weights"])
+        return receivers, receivers, self.lags_before + self.samples
+
+    def offsets(self, factor: int = 0) -> NDArray[np.int64]:
+        """Where each frequency starts in a factor's flat dataset, and where the last one ends."""
+        shapes = (self.form.shapes(self.shape[0], int(rank))[factor] for rank in self.ranks)
+        return np.cumsum([0, *(rows * columns for rows, columns in shapes)], dtype=np.int64)
+
+
+def create_result(path: Path, record: Record, green: bool) -> None:
+    """Write the record, and reserve the factors and, if it is wanted, `green`."""
+    with created(path) as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, version=__version__)
+        file.attrs.update(method=record.method, dt=record.dt, dr=record.dr, t0=record.t0)
+        file.attrs.update(nt=record.samples, nfft=record.nfft)
+        file.attrs.update(lam=record.lam, lam_abs=record.lam_abs)
+        file.attrs.update(settings=json.dumps(record.settings), summary=json.dumps(record.summary))
+        file["frequency"] = record.frequency
+        file["warnings"] = np.array(record.warnings, h5py.string_dtype())
+        file.update({**record.per_frequency, **record.per_receiver})
+        file.create_group("diagnostics").update(record.diagnostics)
+        factors = file.create_group("factors")
+        factors.update(bin=record.bins, taper=record.taper, offset=record.offsets())
+        for name in record.form.names:
+            reserve(factors, name, (int(record.offsets()[-1]),), np.complex64)
+        if green:
+            reserve(file, "green", record.shape, np.float32)
+
+
+def is_result(path: str | Path) -> bool:
+    """Whether `path` is a result file."""
+    try:
+        with opened(Path(path)) as file:
+            return str(file.attrs.get("format")) == FORMAT
+    except InputError:
+        return False
+
+
+class StoredResult:
+    """A result file, of which only what is asked for is read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        with opened(path) as file:
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError(f"{path} is not a result: give a file that `mdd-mpi solve` wrote")
+            check_version(path, file, FORMAT_VERSION)
+            self.record, self.has_green = _read_record(file), "green" in file
+            self._summary = file.attrs["summary"]
+
+    def _check_unchanged(self, file: h5py.File) -> None:
+        if file.attrs["summary"] != self._summary:
+            raise InputError(f"{self.path} was replaced after it was opened: open it again")
+
+    def forms(self) -> Iterator[Form]:
+        """X at each frequency in turn."""
+        record, offsets = self.record, self.record.offsets()
+        with opened(self.path) as file:
+            self._check_unchanged(file)
+            flat = [file["factors"][name] for name in record.form.names]
+            for rank, start, stop in zip(record.ranks, offsets[:-1], offsets[1:], strict=True):
+                shapes = record.form.shapes(record.shape[0], int(rank))
+                yield record.form(
+                    *(data[start:stop].reshape(s) for data, s in zip(flat, shapes, strict=True))
+                )
+
+    def green(self, sources: NDArray[np.int64]) -> NDArray[np.float32]:
+        """Those virtual sources of the stored cube."""
+        cube = np.empty((len(sources), *self.record.shape[1:]), np.float32)
+        with opened(self.path) as file:
+            self._check_unchanged(file)
+            stored = file["green"]
+            for gather, source in zip(cube, sources, strict=True):
+                stored.read_direct(gather, np.s_[source])
+        return cube
+
+
+def _read_record(file: h5py.File) -> Record:
+    attrs, factors = file.attrs, file["factors"]
+    forms = [form for names, form in FORMS.items() if names[0] in factors]
+    if not forms:
+        raise KeyError("it has no factors")
+    receivers = len(file["weights"])
+    return Record(
+        method=str(attrs["method"]),
+        form=forms[0],
+        dt=float(attrs["dt"]),
+        nfft=int(attrs["nfft"]),
+        samples=int(attrs["nt"]),
+        lags_before=round(-attrs["t0"] / attrs["dt"]),
+        bins=factors["bin"][()],
+        taper=factors["taper"][()],
+        ranks=np.diff(factors["offset"][()]) // receivers,
+        lam=float(attrs["lam"]),
+        lam_abs=float(attrs["lam_abs"]),
+        settings=json.loads(attrs["settings"]),
+        per_frequency={name: file[name][()] for name in _PER_FREQUENCY if name in file},
+        per_receiver={name: file[name][()] for name in _PER_RECEIVER if name in file},
+        warnings=tuple(file["warnings"].asstr()),
+        summary=json.loads(attrs["summary"]),
+        diagnostics={name: data[()] for name, data in file["diagnostics"].items()},
+    )

@@ -1,0 +1,94 @@
+"""From frequencies back to time: each process gets the rows of X for its own virtual sources."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdd_mpi import signals
+from mdd_mpi.io.result_file import Record, create_result
+from mdd_mpi.io.slabs import SlabWriter
+from mdd_mpi.parallel.schedule import blocks
+from mdd_mpi.parallel.world import World
+from mdd_mpi.pipeline.lags import Lags
+from mdd_mpi.solvers.forms import Form
+
+
+def write_result(
+    path: Path,
+    record: Record,
+    form_at: Callable[[int], Form],
+    owners: NDArray[np.int64],
+    world: World,
+    *,
+    green: bool,
+    rows: int,
+    advance: Callable[[float], None] = lambda work: None,
+) -> None:
+    """Write a whole result file. `form_at` gives X at each frequency that this process owns."""
+    world.on_root(lambda: create_result(path, record, green))
+    mine = np.flatnonzero(owners == world.index).tolist()
+    with SlabWriter(path, world) as writer:
+        _write_factors(writer, record, form_at, mine, int(np.bincount(owners).max()), world)
+        if green:
+            _write_green(writer, record, form_at, owners, world, rows, advance)
+        writer.sync()
+
+
+def _write_factors(
+    writer: SlabWriter,
+    record: Record,
+    form_at: Callable[[int], Form],
+    mine: list[int],
+    turns: int,
+    world: World,
+) -> None:
+    offsets, nothing = record.offsets(), np.empty(0, np.complex64)
+    for turn in range(turns):
+        with world.together():
+            factors = form_at(mine[turn]).factors if turn < len(mine) else None
+        for at, name in enumerate(record.form.names):
+            with world.together():
+                if factors is None:
+                    writer.write(f"factors/{name}", 0, nothing)
+                else:
+                    writer.write(f"factors/{name}", offsets[mine[turn]], factors[at].ravel())
+
+
+def _write_green(
+    writer: SlabWriter,
+    record: Record,
+    form_at: Callable[[int], Form],
+    owners: NDArray[np.int64],
+    world: World,
+    rows: int,
+    advance: Callable[[float], None],
+) -> None:
+    receivers = record.shape[0]
+    owned = [np.flatnonzero((owners == p) & (record.ranks > 0)) for p in range(world.size)]
+    mine, lags = owned[world.index].tolist(), Lags(record)
+    sending = np.empty(len(mine) * world.size * rows * receivers, np.complex64)
+    cube = np.empty((rows, *record.shape[1:]), np.float32)
+    for sources in blocks(receivers, world.size, rows):
+        own = sources[world.index]
+        wanted = np.concatenate([np.arange(len(part)) + part.start for part in sources])
+        ends = np.cumsum([len(part) for part in sources])
+        outgoing = [
+            flat.reshape(len(mine), len(part), receivers)
+            for flat, part in zip(
+                np.split(sending, ends * len(mine) * receivers), sources, strict=False
+            )
+        ]
+        with world.together():
+            signals.check()
+            for slot, index in enumerate(mine):
+                X = form_at(index).rows(wanted)
+                for out, end, part in zip(outgoing, ends, sources, strict=True):
+                    out[slot] = X[end - len(part) : end]
+        parts = world.exchange(outgoing, [(len(theirs), len(own), receivers) for theirs in owned])
+        for at in range(len(own)):
+            lags.to_time([(i, part[:, at]) for i, part in zip(owned, parts, strict=True)], cube[at])
+        with world.together():
+            writer.write("green", own.start, cube[: len(own)])
+        advance(len(wanted))

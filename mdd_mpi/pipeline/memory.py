@@ -1,0 +1,148 @@
+"""How much memory each stage needs, and what must stay on disk for the run to fit its limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.parallel.node import resident_memory, share_of_memory
+from mdd_mpi.parallel.world import World
+from mdd_mpi.pipeline.plan import Plan
+from mdd_mpi.pipeline.transform import shots_per_block
+from mdd_mpi.settings import Settings
+from mdd_mpi.solvers.forms import Dense
+from mdd_mpi.survey import Survey
+from mdd_mpi.words import size_in_words
+
+_COMPLEX = 8
+_LIBRARIES = 18_000_000  # BLAS buffers, and code that is paged in as it runs
+_PYLOPS = 110_000_000
+_MATRICES = 16  # receiver × receiver arrays that a solver holds at its peak
+_CGLS_VECTORS = 10
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most that one process may hold, who says so, and what it holds already."""
+
+    bytes: int
+    source: str
+    resident: int
+
+    def refuse(self, needed: int, what: str, cure: str) -> None:
+        if needed > self.bytes:
+            raise InputError(
+                f"{what} needs {size_in_words(needed)} of memory, but {self.source} allows each "
+                f"process {size_in_words(self.bytes)}: {cure}"
+            )
+
+
+@dataclass(frozen=True)
+class Budget:
+    peak_bytes: int
+    spectra_on_disk: bool
+    factors_on_disk: bool  # read again for each block of virtual sources
+    probes_kept: bool  # diagonalised once for all the λ that are tried
+    gather_rows: int  # virtual sources that a process takes back to time at once
+
+
+def find_limit(world: World, max_memory: int | None) -> Limit:
+    """The user's limit, or else SLURM's, the cgroup's or the machine's."""
+    allowed = (max_memory, "--max-memory") if max_memory else share_of_memory(world)
+    return Limit(*allowed, max(world.allgather(resident_memory())))
+
+
+def base_bytes(survey: Survey, nfft: int, limit: Limit) -> int:
+    """What every stage holds: the program, the map of live traces, and the report's traces."""
+    sources, receivers, _ = survey.shape
+    return limit.resident + _LIBRARIES + 4 * sources * receivers + 48 * receivers * nfft
+
+
+def reading_bytes(survey: Survey, nfft: int, frequencies: int) -> int:
+    """What reading and transforming a block of shots takes."""
+    if survey.spectra is not None:
+        return survey.spectra.overhead_bytes
+    sources, receivers, samples = survey.shape
+    shots = min(shots_per_block(survey), sources)
+    blocks = receivers * (shots * (12 * samples + 4 * _COMPLEX * frequencies) + 16 * nfft)
+    return survey.down.overhead_bytes + survey.up.overhead_bytes + blocks
+
+
+def frequency_bytes(sources: int, receivers: int, settings: Settings) -> int:
+    """What solving one frequency takes, with its D and U."""
+    precision = 2 if settings.solver == "paper" else 1
+    return _COMPLEX * precision * receivers * (6 * sources + _MATRICES * receivers)
+
+
+def factor_bytes(sources: int, receivers: int, settings: Settings) -> int:
+    """The most that one frequency's answer can take."""
+    form = settings.kind.form
+    rank = receivers if settings.rank == "auto" else settings.rank
+    if settings.solver == "fast" and form is not Dense:
+        rank = min(rank, sources * (1 + settings.kind.symmetric))
+    return _COMPLEX * sum(rows * columns for rows, columns in form.shapes(receivers, rank))
+
+
+def cgls_columns(sources: int, receivers: int, frequencies: int, settings: Settings) -> int:
+    """Columns of X in one CGLS run. They share their step lengths, so the number depends on the
+    survey alone, never on memory or processes. Reciprocity couples all of them."""
+    if settings.kind.symmetric:
+        return receivers
+    most = max(1, (1 << 22) // (frequencies * max(sources, receivers)))
+    return -(-receivers // -(-receivers // most))
+
+
+def check_one_frequency(survey: Survey, points: Sequence[Settings], limit: Limit) -> None:
+    """Refuse, from the headers alone, a job that no number of processes can make fit."""
+    sources, receivers, samples = survey.shape
+    needed = max(frequency_bytes(sources, receivers, settings) for settings in points)
+    limit.refuse(
+        limit.resident + _LIBRARIES + max(needed, 40 * receivers * samples),
+        f"one frequency of {sources:,} shots × {receivers:,} receivers",
+        "allow more, run fewer processes on each node, or use fewer receivers",
+    )
+
+
+def budget(
+    survey: Survey, plan: Plan, points: Sequence[Settings], owned: int, processes: int, limit: Limit
+) -> Budget:
+    """The fastest way to run within `limit`, for a process that owns `owned` frequencies."""
+    sources, receivers, samples = survey.shape
+    count = len(plan.bins)
+    base = base_bytes(survey, plan.nfft, limit)
+    base += _PYLOPS * any(settings.kind.coupled for settings in points)
+    reading = reading_bytes(survey, plan.nfft, count)
+    solving = max(_solving(survey, plan, settings, owned, processes) for settings in points)
+    working = base + max(reading, solving + reading * (survey.spectra is not None))
+    spectra = owned * 2 * sources * receivers * _COMPLEX
+    on_disk = survey.spectra is not None or working + spectra > limit.bytes
+
+    working += spectra * (not on_disk)
+    probes = (
+        -(-len(plan.probes) // processes) * _COMPLEX * receivers * (2 * sources + 3 * receivers)
+    )
+    probes *= any(settings.tunes_itself for settings in points) or len(points) > 1
+    probes_kept = working + probes <= limit.bytes
+
+    one_answer = max(factor_bytes(sources, receivers, settings) for settings in points)
+    row = receivers * (_COMPLEX * (owned * processes + count) + 4 * (samples + plan.lags_before))
+    spare = limit.bytes - base - 2 * one_answer
+    rows = min(max(1, 32_000_000 // row), -(-receivers // processes))
+    streamed = owned * one_answer + rows * row > spare
+    if streamed:  # every block then costs a pass over the factors, so make it larger
+        rows = max(1, min(int(0.8 * spare) // row, 4 * rows, -(-receivers // processes)))
+    gathering = base + rows * row + one_answer * (2 if streamed else owned)
+
+    peak = max(working + probes * probes_kept, gathering)
+    limit.refuse(peak, "this run", "allow more, or use more processes or nodes")
+    return Budget(peak, on_disk, streamed, probes_kept, rows)
+
+
+def _solving(survey: Survey, plan: Plan, settings: Settings, owned: int, processes: int) -> int:
+    sources, receivers, _ = survey.shape
+    one = frequency_bytes(sources, receivers, settings)
+    if settings.kind.coupled:
+        columns = cgls_columns(sources, receivers, len(plan.bins), settings)
+        vectors = _CGLS_VECTORS * max(sources, receivers) * columns
+        probes = -(-len(plan.probes) // processes) * (_CGLS_VECTORS + 2) * max(sources, receivers)
+        return one + _COMPLEX * max(owned * (sources * receivers + vectors), probes * receivers)
+    return one

@@ -1,0 +1,189 @@
+"""From a few shots: the transform's length, the band, the units, and each frequency's cost."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.parallel.world import World
+from mdd_mpi.settings import DEFAULT_PADDING, Settings
+from mdd_mpi.survey import Survey
+from mdd_mpi.units import Units
+
+BAND_FLOOR = 2e-3  # of the peak of ‖D‖
+FIELDS = ("down", "up")
+_SAMPLED_SHOTS = 8
+_PROBES = 8
+_TAPER = 0.1  # of the band's width
+
+Power = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Plan:
+    nfft: int
+    lags_before: int
+    bins: NDArray[np.int64]
+    units: Units
+    power: Power  # (wavefield, every rfft bin): the mean of |spectrum|² over the sampled traces
+
+    @property
+    def taper(self) -> NDArray[np.float64]:
+        """Raised-cosine edges inside the band, except at 0 Hz and at the Nyquist frequency."""
+        low, high = self.bins[0], self.bins[-1]
+        width = _TAPER * (high - low)
+        rise = (self.bins - low + 1) / (min(width, low / 2) + 1)
+        fall = (high - self.bins + 1) / (1 if high == self.nfft // 2 else width + 1)
+        return np.sin(np.pi / 2 * np.minimum(np.minimum(rise, fall), 1)) ** 2
+
+    @property
+    def strength(self) -> NDArray[np.float64]:
+        """‖D‖ ‖U‖ at each frequency, as a part of its peak."""
+        product = np.prod(np.sqrt(self.power[:, self.bins]), axis=0)
+        return product / product.max() if product.any() else np.ones(len(self.bins))
+
+    @property
+    def probes(self) -> list[int]:
+        """The frequencies that choose λ: the middles of equal parts of the band's amplitude."""
+        total = np.cumsum(np.sqrt(self.strength) * self.taper)
+        count = min(_PROBES, max(3, len(self.bins) // 16))
+        return sorted(
+            set(np.searchsorted(total, total[-1] * (np.arange(count) + 0.5) / count).tolist())
+        )
+
+    def costs(self, settings: Settings) -> NDArray[np.float64]:
+        """The relative time that each frequency will take.
+
+        The number of directions that waves light rises in step with frequency, and the work with
+        its square and more. Where λ exceeds the data, X = 0 is found at once.
+        """
+        if settings.kind.penalty != "norm":
+            return np.ones(len(self.bins))
+        lam = 1e-4 if settings.lam == "auto" else settings.lam
+        margin = np.log10(np.maximum(self.strength, 1e-30) / max(lam, 1e-30))
+        alive = np.clip(margin + 0.5, 0, 1)
+        lit = (self.bins + 1) / (self.bins[alive > 0.5].max(initial=self.bins[0]) + 1)
+        return 0.01 + alive * (0.15 + np.minimum(lit, 1) ** 1.5)
+
+
+def transform_length(survey: Survey, settings: Settings) -> tuple[int, int]:
+    """The FFT's length, and the number of lags that are kept before t = 0."""
+    samples = survey.shape[2]
+    before = (
+        samples // 10 if settings.tmin is None else math.ceil(-settings.tmin / survey.dt - 1e-6)
+    )
+    if before > samples:
+        raise InputError(
+            f"--tmin {settings.tmin:g} lies more than a record ({samples * survey.dt:g} s) before "
+            "zero: give it in seconds"
+        )
+    if survey.spectra is not None:
+        nfft = survey.spectra.nfft
+        if settings.padding is not None and _padded(samples, settings.padding, before) != nfft:
+            raise InputError(
+                "--padding cannot change spectra: leave it out, or prepare them with it"
+            )
+        return nfft, before
+    return _padded(samples, settings.padding or DEFAULT_PADDING, before), before
+
+
+def _padded(samples: int, padding: float, before: int) -> int:
+    return int(scipy.fft.next_fast_len(max(math.ceil(samples * padding), samples + before), True))
+
+
+def make_plan(survey: Survey, settings: Settings, world: World) -> Plan:
+    """The same plan on any number of processes. It reads a few shots."""
+    nfft, before = transform_length(survey, settings)
+    nyquist = 0.5 / survey.dt
+    for flag, value in (("--fmin", settings.fmin), ("--fmax", settings.fmax)):
+        if value is not None and value > nyquist * (1 + 1e-9):
+            raise InputError(
+                f"{flag} {value:g} is above the Nyquist frequency: give at most {nyquist:g} Hz"
+            )
+    power = _sample(survey, nfft, world)
+    bins = band(survey, settings, nfft, power[0])
+    sizes = np.sqrt(power[:, bins].max(axis=1) * survey.shape[1])
+    return Plan(nfft, before, bins, Units.of(*sizes), power)
+
+
+def band(survey: Survey, settings: Settings, nfft: int, down_power: Power) -> NDArray[np.int64]:
+    """The rfft bins to solve: the user's, or those where the down-going field has energy."""
+    step = 1 / (nfft * survey.dt)
+    live = np.flatnonzero(down_power > BAND_FLOOR**2 * down_power.max())
+    low = live[0] if settings.fmin is None else math.ceil(settings.fmin / step - 1e-6)
+    high = live[-1] if settings.fmax is None else math.floor(settings.fmax / step + 1e-6)
+    held = np.arange(nfft // 2 + 1) if survey.spectra is None else survey.spectra.bins
+    bins = held[(held >= low) & (held <= high)].astype(np.int64)
+    if not np.isin(bins, live).any():
+        raise InputError(
+            f"the band holds no frequency at which down has energy: set --fmin and --fmax to "
+            f"take in some of {live[0] * step:.4g} to {live[-1] * step:.4g} Hz, which is sampled "
+            f"every {step:.3g} Hz"
+        )
+    return bins
+
+
+def widened(survey: Survey, settings: Settings, plan: Plan, down_power: Power) -> Plan | None:
+    """A wider plan, if the power of all shots is clear at frequencies where the sample had none."""
+    clear = np.where(down_power > (5 * BAND_FLOOR) ** 2 * down_power.max(), down_power, 0)
+    both = np.maximum(plan.power[0] / plan.power[0].max(), clear / clear.max())
+    bins = band(survey, settings, plan.nfft, both)
+    return None if len(bins) == len(plan.bins) else replace(plan, bins=bins)
+
+
+def _sample(survey: Survey, nfft: int, world: World) -> Power:
+    """Mean power over evenly spread shots; over further ones, for as long as those are dead."""
+    sources, receivers, _ = survey.shape
+    stride = max(1, sources // _SAMPLED_SHOTS)
+    total = np.zeros((2, nfft // 2 + 1))
+    for first in np.roll(np.arange(stride), -(stride // 2)):
+        shots = range(first, sources, stride)
+        with world.together():
+            mine = _powers(survey, nfft, shots[world.index :: world.size])
+        total += sum(world.merge(mine).values()) / (len(shots) * receivers)
+        if total.any(axis=1).all():
+            return total
+    name = FIELDS[int(total[0].any())]
+    raise InputError(f"{name} is all zero: check that the right file and dataset were given")
+
+
+def _powers(survey: Survey, nfft: int, shots: range) -> dict[int, Power]:
+    powers = {shot: np.zeros((2, nfft // 2 + 1)) for shot in shots}
+    for field, name in enumerate(FIELDS):
+        if survey.spectra is None:
+            for shot in shots:
+                traces = getattr(survey, name).read(shot, shot + 1)[0]
+                check_finite(traces, name, shot)
+                spectrum = scipy.fft.rfft(traces.astype(np.float64), nfft)
+                powers[shot][field] = _power(spectrum, name).sum(axis=0)
+            continue
+        for index, at in enumerate(survey.spectra.bins):
+            for shot in shots:
+                row = survey.spectra.rows(field, index, shot, shot + 1)
+                check_finite(row.T, name, shot)
+                powers[shot][field, at] = _power(row.astype(np.complex128), name).sum()
+    return powers
+
+
+def _power(spectrum: NDArray[np.complex128], name: str) -> Power:
+    with np.errstate(over="ignore"):
+        power = spectrum.real**2 + spectrum.imag**2
+    if not power.max() < 1e200:
+        raise InputError(f"{name} has values above 1e100: check its sample format, or rescale it")
+    return power
+
+
+def check_finite(traces: NDArray[Any], name: str, shot: int) -> None:
+    """Name the first NaN or infinity in one shot's (receiver, sample) traces."""
+    finite = np.isfinite(traces)
+    if not finite.all():
+        receiver, sample = np.argwhere(~finite)[0]
+        kind = "a NaN" if np.isnan(traces[receiver, sample]) else "an Inf"
+        raise InputError(
+            f"{name} holds {kind} at shot {shot}, receiver {receiver} (counted from 0): mend that "
+            "trace, or set it to zero to have it filled from its neighbours"
+        )

@@ -1,0 +1,53 @@
+"""Where an output came from, so that a command that has finished can be run again harmlessly."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.io.hdf5_output import opened
+from mdd_mpi.io.result_file import StoredResult
+from mdd_mpi.pipeline.workspace import remove_if_idle
+from mdd_mpi.settings import Settings
+from mdd_mpi.survey import Survey
+
+
+def of_input(survey: Survey, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The input's files as they are now, and the options that they were read with."""
+    stats = [path.stat() for path in survey.paths]
+    options = {key: value for key, value in keywords.items() if key not in ("path", "down", "up")}
+    return {
+        "input_paths": [str(path.resolve()) for path in survey.paths],
+        "input_stamps": [[stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for stat in stats],
+        "input_options": options,
+    }
+
+
+def same_input(summary: dict[str, Any], origin: dict[str, Any]) -> bool:
+    """Whether a result's summary names these very files, untouched since."""
+    return all(summary.get(key) == value for key, value in origin.items())
+
+
+def is_done(output: Path, origin: dict[str, Any], settings: Settings, factors_only: bool) -> bool:
+    """Whether `output` is what this command would write. If so, what a kill left beside it goes."""
+    try:
+        stored = StoredResult(output) if output.is_file() else None
+    except InputError:
+        return False
+    if stored is None or not same_input(stored.record.summary, origin):
+        return False
+    if stored.record.settings != settings.as_dict() or stored.has_green == factors_only:
+        return False
+    remove_if_idle(output)
+    return True
+
+
+def is_prepared(output: Path, origin: dict[str, Any]) -> bool:
+    """The same for a frequency-major copy."""
+    try:
+        if not output.is_file():
+            return False
+        with opened(output) as file:
+            return same_input(json.loads(file.attrs["origin"]), origin)
+    except InputError:
+        return False

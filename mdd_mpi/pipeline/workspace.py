@@ -1,0 +1,113 @@
+"""The folder beside an output that holds a run's progress, and that only one run may use."""
+
+import errno
+import fcntl
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from mdd_mpi.errors import InputError, MddError
+from mdd_mpi.io.atomic import reason
+from mdd_mpi.parallel.world import World
+
+
+def folder_of(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+class Workspace:
+    """`RESULT.partial/`. Temporary names are this run's own, so that even where the file system
+    has no locks, two runs can only repeat each other's work."""
+
+    def __init__(self, output: Path, token: str) -> None:
+        self.folder, self._token = folder_of(output), token
+
+    def temporary(self, purpose: str) -> Path:
+        return self.folder / f"{purpose}-{self._token}.tmp"
+
+    def holds_progress(self) -> bool:
+        return any(self.folder.glob("*.piece"))
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextmanager
+def workspace(output: Path, world: World) -> Iterator[Workspace]:
+    """Claim the output. The folder goes when the block ends well, or has saved nothing."""
+    space = Workspace(output, world.broadcast(secrets.token_hex(6)))
+    lock = None
+    with world.together():
+        if world.is_root:
+            lock = _claim(space, output)
+    try:
+        with world.together():
+            if not space.temporary("run").exists():
+                raise InputError(
+                    f"not every node can see {output.parent}: write to a shared file system"
+                )
+        yield space
+        if world.is_root:
+            space.remove()
+    except MddError:
+        if world.is_root:
+            _remove_temporaries(space.folder, space.temporary("*").name)
+            if not space.holds_progress():
+                space.remove()
+        raise
+    finally:
+        if lock is not None:
+            lock.close()
+
+
+def remove_if_idle(output: Path) -> None:
+    """Remove the folder that a run left if it was killed just after it had finished."""
+    if (folder_of(output) / "lock").exists() or any(folder_of(output).glob("*.piece")):
+        with suppress(InputError), workspace(output, World()):
+            return
+    with suppress(OSError):
+        folder_of(output).rmdir()
+
+
+def _claim(space: Workspace, output: Path) -> BinaryIO:
+    """Take the lock, which the system gives back however this process ends."""
+    path = space.folder / "lock"
+    try:
+        space.folder.mkdir(exist_ok=True)
+        if not path.exists() and any(space.folder.glob("[!.]*")) and not space.holds_progress():
+            raise InputError(
+                f"{space.folder} is needed for progress: move it, or name another output"
+            )
+        lock = open(path, "ab")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(
+            f"cannot write {space.folder}: {reason(error)}; name another output"
+        ) from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        os.stat(path)  # gone, if the last holder has just finished
+        _remove_temporaries(space.folder, "*.tmp")
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES, errno.ENOENT):
+            lock.close()
+            raise InputError(
+                f"another run is writing {output}: wait for it, or name another output"
+            ) from None
+    try:
+        space.temporary("run").touch()
+    except OSError as error:
+        lock.close()
+        raise InputError(
+            f"cannot write {space.folder}: {reason(error)}; name another output"
+        ) from None
+    return lock
+
+
+def _remove_temporaries(folder: Path, pattern: str) -> None:
+    for path in folder.glob(pattern):
+        with suppress(OSError):
+            path.unlink()

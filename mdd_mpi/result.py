@@ -1,0 +1,158 @@
+"""A finished deconvolution, in memory or in its file."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.io.atomic import atomic, check_output
+from mdd_mpi.io.result_file import Record, StoredResult, is_result
+from mdd_mpi.parallel.world import World
+from mdd_mpi.pipeline.gather import write_result
+from mdd_mpi.pipeline.lags import Lags
+from mdd_mpi.solvers.forms import Form
+
+__all__ = ["Result", "is_result", "open_result"]
+
+_BLOCK_BYTES = 32_000_000
+
+
+class Result:
+    """The Green's function below the receivers. `solve` and `open_result` return it.
+
+    `shape` is that of `green`: (virtual source, receiver, time), sampled every `dt` from `t0`.
+    `frequency`, `rank`, `iterations`, `objective`, `misfit` and `converged` have one value for
+    each solved frequency, or are None where the method has no such thing.
+    """
+
+    def __init__(self, record: Record, source: Sequence[Form] | StoredResult) -> None:
+        self._record, self._source = record, source
+        self.method, self.settings, self.warnings = record.method, record.settings, record.warnings
+        self.dt, self.dr, self.t0, self.nfft = record.dt, record.dr, record.t0, record.nfft
+        self.lam, self.lam_abs = record.lam, record.lam_abs
+        self.shape, self.frequency = record.shape, record.frequency
+        self.rank = record.per_frequency.get("rank")
+        self.iterations = record.per_frequency.get("iterations")
+        self.objective = record.per_frequency.get("objective")
+        self.misfit = record.per_frequency.get("misfit")
+        self.converged = record.per_frequency.get("converged")
+        self.receiver_x = record.per_receiver.get("receiver_x")
+        self.receiver_y = record.per_receiver.get("receiver_y")
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.method}, green of shape {self.shape} from t0={self.t0:g} s>"
+
+    @cached_property
+    def green(self) -> NDArray[np.float32]:
+        """The whole cube, in true amplitude. It is read or built on first use."""
+        return self.gathers(np.arange(self.shape[0]))
+
+    def gather(self, source: int) -> NDArray[np.float32]:
+        """One virtual source, (receiver, time), built from the factors."""
+        return self._built(self._sources([source]))[0]
+
+    def gathers(self, sources: ArrayLike) -> NDArray[np.float32]:
+        """Several virtual sources: read where the file has `green`, and otherwise built."""
+        if isinstance(self._source, StoredResult) and self._source.has_green:
+            return self._source.green(self._sources(sources))
+        return self._built(self._sources(sources))
+
+    def operator(self) -> Any:
+        """A PyLops operator from one shot's `down` (receiver, time) to its `up`. It is applied
+        through the factors, and never forms X from them."""
+        from mdd_mpi.pipeline.operator import Reflection
+
+        return Reflection(self._record, list(self._forms()))
+
+    def save(
+        self, path: str | os.PathLike[str], *, factors_only: bool = False, overwrite: bool = True
+    ) -> None:
+        """Write a result file. This process does it alone, so under MPI one call is enough."""
+        path = Path(path)
+        inputs = [Path(name) for name in self._record.summary.get("input_paths", ())]
+        check_output(path, inputs, overwrite=overwrite)
+        stored = self._source
+        with atomic(path) as temporary:
+            if isinstance(stored, StoredResult) and stored.has_green != factors_only:
+                shutil.copyfile(stored.path, temporary)
+                return
+            forms = list(self._forms())
+            owners, green = np.zeros(len(forms), np.int64), not factors_only
+            write_result(
+                temporary,
+                self._record,
+                forms.__getitem__,
+                owners,
+                World(),
+                green=green,
+                rows=self._rows,
+            )
+        if isinstance(stored, StoredResult) and path.samefile(stored.path):
+            self._source = StoredResult(path)
+
+    def describe(self) -> dict[str, Any]:
+        """What the result holds, in types that JSON has."""
+        record, (sources, receivers, samples) = self._record, self.shape
+        stored = self._source
+        facts = {
+            "kind": "result",
+            "traces": sources * receivers,
+            "samples": samples,
+            "dt": self.dt,
+            "sources": sources,
+            "receivers": receivers,
+            "dr": self.dr,
+            "t0": self.t0,
+            "method": self.method,
+            "lam": None if math.isnan(self.lam) else self.lam,
+            "lam_abs": None if math.isnan(self.lam_abs) else self.lam_abs,
+            "frequencies": len(self.frequency),
+            "fmin": float(self.frequency[0]),
+            "fmax": float(self.frequency[-1]),
+            "max_rank": None if self.rank is None else int(self.rank.max()),
+            "misfit": record.summary.get("misfit"),
+            "factors_only": isinstance(stored, StoredResult) and not stored.has_green,
+        }
+        return facts | {"warnings": list(self.warnings)}
+
+    @property
+    def _rows(self) -> int:
+        return max(1, _BLOCK_BYTES // (8 * len(self.frequency) * self.shape[1]))
+
+    def _forms(self) -> Iterable[Form]:
+        return self._source.forms() if isinstance(self._source, StoredResult) else self._source
+
+    def _sources(self, given: ArrayLike) -> NDArray[np.int64]:
+        sources, count = np.atleast_1d(given), self.shape[0]
+        whole = sources.ndim == 1 and (sources.dtype.kind in "iu" or sources.size == 0)
+        if not whole or ((sources < -count) | (sources >= count)).any():
+            raise InputError(
+                f"virtual sources are whole numbers from 0 to {count - 1}, not {given}"
+            )
+        return sources.astype(np.int64) % count
+
+    def _built(self, sources: NDArray[np.int64]) -> NDArray[np.float32]:
+        cube = np.empty((len(sources), *self.shape[1:]), np.float32)
+        lags, every = Lags(self._record), np.arange(len(self.frequency))
+        step = 2 * self._rows
+        for first in range(0, len(sources), step):
+            block = sources[first : first + step]
+            rows = np.empty((len(every), len(block), self.shape[1]), np.complex64)
+            for index, X in enumerate(self._forms()):
+                rows[index] = X.rows(block)
+            for at in range(len(block)):
+                lags.to_time([(every, rows[:, at])], cube[first + at])
+        return cube
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result file. Its arrays are read only as they are asked for."""
+    stored = StoredResult(Path(path))
+    return Result(stored.record, stored)
