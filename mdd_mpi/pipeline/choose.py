@@ -78,7 +78,7 @@ def _tune(data: Frequencies, point: Point) -> None:
         point.lam = float(values[best])
 
 
-def best_of(errors):
+def best_of(errors, sizes=None):
     return int(np.argmax(errors <= (1 + _MARGIN) * errors.min()))
 
 

@@ -1,0 +1,108 @@
+"""Solve a survey for many points in one run, into a folder that holds that survey's alone."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from mdd_mpi.errors import InputError, Interrupted, MddError
+from mdd_mpi.io.atomic import check_output
+from mdd_mpi.io.result_file import StoredResult
+from mdd_mpi.pipeline import provenance
+from mdd_mpi.pipeline.console import Console
+from mdd_mpi.pipeline.frequencies import Frequencies
+from mdd_mpi.pipeline.job import Job
+from mdd_mpi.pipeline.run import Finished, run
+from mdd_mpi.pipeline.sweep_folder import SweepFolder, name_of
+from mdd_mpi.pipeline.workspace import remove_if_idle, workspace
+from mdd_mpi.settings import Settings
+from mdd_mpi.survey import Survey
+
+
+class ForeignFolder(InputError):
+    """The folder is another sweep's, so nothing at all may be written there."""
+
+
+def unfinished(
+    folder: SweepFolder, points: Sequence[Settings], survey: Survey, overwrite: bool
+) -> list[Settings]:
+    """The points that are still to run."""
+    folder.check_writable()
+    left = []
+    for settings in points:
+        path = folder.result(name_of(settings))
+        if overwrite or not path.exists():
+            if path.exists():
+                check_output(path, survey.paths, overwrite=True)
+            left.append(settings)
+        elif (held := StoredResult(path).record.settings) != settings.as_dict():
+            option = next(
+                key for key, value in settings.as_dict().items() if held.get(key) != value
+            )
+            raise InputError(
+                f"{path} was solved with another --{option}: name another folder, or give "
+                "--overwrite"
+            )
+        else:
+            remove_if_idle(path)
+    return left
+
+
+def sweep(
+    job: Job,
+    folder: SweepFolder,
+    left: Sequence[Settings],
+    register: Callable[[], None],
+    console: Console,
+    *,
+    green: bool,
+    origin: dict[str, Any],
+) -> list[Finished]:
+    """Solve the points that are `left`, which are the job's if there are any.
+
+    Results whose input files have been touched or moved since are told from another survey's by
+    the digest of their data, which is known only after reading.
+    """
+    world = job.world
+
+    def doubtful() -> dict[str, str]:
+        band = {key: job.points[0].as_dict()[key] for key in ("fmin", "fmax", "tmin", "padding")}
+        return {
+            stored.path.name: stored.record.summary["data_digest"]
+            for stored in folder.results()
+            if not provenance.same_input(stored.record.summary, origin)
+            or not band.items() <= stored.record.settings.items()
+        }
+
+    def admit(data: Frequencies) -> None:
+        for name, digest in digests.items():
+            if digest != data.digest:
+                raise ForeignFolder(
+                    f"{folder.path} holds results of another input or band, such as {name}: name "
+                    "another folder"
+                )
+        world.on_root(register)
+
+    digests = world.on_root(doubtful)
+    if not digests:
+        world.on_root(register)
+    if not left:
+        if digests:
+            with workspace(folder.path / "check", world) as space:
+                admit(Frequencies(job, lambda: space.temporary("spectra"), console))
+        return []
+    names = [name_of(settings) for settings in left]
+    try:
+        outputs = [folder.result(name) for name in names]
+        finished = run(
+            job, outputs, console, green=green, provenance=origin, judge=True, admit=admit
+        )
+    except (ForeignFolder, Interrupted):
+        raise
+    except MddError as error:
+        for name in names * (world.is_root and not digests):
+            with suppress(OSError):
+                folder.failure(name).write_text(f"{error}\n", encoding="utf-8")
+        raise
+    for name in names * world.is_root:
+        folder.failure(name).unlink(missing_ok=True)
+    return finished
