@@ -181,13 +181,15 @@ def _voronoi_areas(points: Floats) -> Floats:
     from scipy.spatial import ConvexHull, Voronoi
 
     hull, diagram = ConvexHull(points), Voronoi(points)
-    reach = (diagram.vertices @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1)
-    inside = reach <= 1e-9 * np.ptp(points)
-    areas = np.full(len(points), np.nan)
-    for index, region in enumerate(diagram.point_region):
-        corners = diagram.regions[region]
-        if corners and min(corners) >= 0 and inside[corners].all():
-            areas[index] = ConvexHull(diagram.vertices[corners]).volume
+    inside = np.ones(len(diagram.vertices), bool)
+    for *normal, offset in hull.equations:
+        inside &= diagram.vertices @ normal + offset <= 1e-9 * np.ptp(points)
+    # Each edge is the base of a triangle in both cells that it parts.
+    ends, sides = np.array(diagram.ridge_vertices), diagram.ridge_points
+    base = np.hypot(*(diagram.vertices[ends[:, 0]] - diagram.vertices[ends[:, 1]]).T)
+    height = np.hypot(*(points[sides[:, 0]] - points[sides[:, 1]]).T) / 2
+    triangles = np.where(((ends >= 0) & inside[ends]).all(axis=1), base * height / 2, np.nan)
+    areas = np.bincount(sides.ravel(), triangles.repeat(2), len(points))
     closed = np.isfinite(areas)
     if not closed.any():
         # All are on the rim: each of the n − 2 triangles between them is half a cell.

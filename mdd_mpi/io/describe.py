@@ -59,7 +59,7 @@ def _inspect(paths: list[Path], options: ReadOptions, facts: dict[str, Any]) -> 
     except InputError as error:
         facts["problem"] = str(error)
     # A file of traces has a geometry of its own, even without its partner.
-    if facts.get("moving_spread") is False and "receiver_x" in contents.keywords:
+    if "missing_traces" in facts and "receiver_x" in contents.keywords:
         coordinates = [contents.keywords[name] for name in ("receiver_x", "receiver_y")]
         points = np.unique(np.column_stack(coordinates), axis=0)
         if len(points) > 1:
@@ -115,5 +115,5 @@ def _scan(wavefield: Wavefield) -> dict[str, int]:
         "dead_traces": int((~live).sum()),
         "dead_shots": int((~live.any(axis=1)).sum()),
         "dead_receivers": int((~live.any(axis=0)).sum()),
-        "traces_with_nan_or_inf": broken,
+        "not_finite": broken,
     }

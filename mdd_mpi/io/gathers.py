@@ -257,7 +257,8 @@ class Gathers:
         if shape[0] * shape[1] > 2 * len(shots):
             self._refuse(
                 f"has {shape[0]} shots and {shape[1]} receivers but only {len(shots)} traces, so "
-                f"the spread moves with the shot or the headers are wrong: {_NAME_FIELDS}"
+                "the spread moves with the shot, its positions wobble too far, or the headers "
+                f"are wrong: {_NAME_FIELDS}"
             )
             return
         for kind, found, others in (("receiver", self.receivers, 0), ("shot", self.shots, 1)):

@@ -1,6 +1,6 @@
 """Group traces into shots and receivers by their coordinates, which wobble from trace to trace.
 
-No tolerance is fixed in metres: each is a part of the spacing that the file itself shows.
+The tolerances are parts of the spacing that the file itself shows.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from mdd_mpi.geometry import Floats, Indices, direction, nearest, spacings
 
 REACH = 0.45  # of the distance between two stations: a point this near one of them belongs to it
 _MOST_ROUNDS = 30
+_WIDEST_SHOT = 25.0  # metres between two traces' positions for one source
 
 
 def exact_groups(points: Floats) -> Indices:
@@ -46,7 +47,7 @@ def rough_shots(sources: Floats, receivers: Floats, exact: Indices) -> Indices:
     tree, group = KDTree(places), np.full(len(places), -1)
     for index in np.argsort(-np.bincount(exact), kind="stable").tolist():
         if group[index] < 0:
-            near = np.array(tree.query_ball_point(places[index], REACH * step))
+            near = np.array(tree.query_ball_point(places[index], min(REACH * step, _WIDEST_SHOT)))
             group[near[group[near] < 0]] = index
     shots = np.unique(group[exact], return_inverse=True)[1]
     # A group with twice the usual traces is two shots that were fired close together.
@@ -64,12 +65,15 @@ def cluster(points: Floats, gathers: Indices) -> Indices:
     places = centres(exact, points)
     station = np.full(len(places), -1)
     seeds = np.empty((0, 2))
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         loose = station[exact] < 0
-        if not loose.any():
+        # On a fixed spread a few gathers show nearly every station.
+        if not loose.any() or (done >= 3 and loose.mean() > 0.2):
             break
         fullest = np.bincount(gathers[loose]).argmax()
         seeds = np.vstack([seeds, places[np.unique(exact[loose & (gathers == fullest)])]])
+        if len(seeds) < 2:  # no gather shows a spacing
+            return exact
         station = _assign(places, seeds)
         if (station < 0).any():  # a station's mean reaches more of it than one of its points
             found = np.unique(station[station >= 0], return_inverse=True)[1]

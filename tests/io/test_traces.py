@@ -227,6 +227,7 @@ def test_ieee_floats_declared_as_ibm(tmp_path):
     assert_holds(read(files, sample_format="ieee"), down, up)
 
 
+JUNK = np.random.default_rng(0).uniform(-1e9, 1e9, (NS, NR, 2))
 STRAY = np.broadcast_to(line(NR), (NS, NR, 2)) + 1e6 * (CELLS == 11)[..., None]
 
 
@@ -243,6 +244,8 @@ STRAY = np.broadcast_to(line(NR), (NS, NR, 2)) + 1e6 * (CELLS == 11)[..., None]
         ({**NOWHERE, "headers": {T.offset: 20 * np.arange(NR)}}, "moves with the shot"),
         ({**NOWHERE, "headers": {T.TraceNumber: CELLS}}, "--receiver-field"),
         (NOWHERE, "match them by number"),
+        ({"receivers": JUNK}, "--receiver-field"),
+        ({"sources": JUNK}, "--shot-field"),
         ({"receivers": STRAY}, "only trace 12 names"),
         ({"sources": line(NS, start=5000)}, "no shot in common"),
         ({"headers": {T.DelayRecordingTime: 30000}}, "--ignore-delay"),
