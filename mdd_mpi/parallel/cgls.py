@@ -79,7 +79,8 @@ def _fredholm(D: Complex, columns: int) -> tuple[Product, Product]:
     if count < 2 or session().world.comm is None:  # `MPIFredholm1` refuses a single frequency
         return (lambda X: D @ X), lambda U: np.ascontiguousarray((U.mT.conj() @ D).mT.conj())
     from mpi4py import MPI
-    from pylops_mpi import DistributedArray, MPIFredholm1, Partition
+    from pylops_mpi import DistributedArray, Partition
+    from pylops_mpi.signalprocessing import MPIFredholm1
 
     kernel = MPIFredholm1(D, columns, base_comm=MPI.COMM_SELF, dtype=np.complex64)
 
