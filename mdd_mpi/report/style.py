@@ -33,6 +33,7 @@ _SETTINGS: dict[Any, Any] = {
     "grid.linewidth": 0.4,
     "legend.fontsize": 8.5,
     "legend.edgecolor": RULE,
+    "legend.framealpha": 0.95,
     "figure.constrained_layout.use": True,
     "figure.dpi": 170,
 }

@@ -1,0 +1,116 @@
+"""What the page says of a result: what ran, the headline figures and the verdict."""
+
+import math
+from collections.abc import Iterator
+from pathlib import PurePath
+
+from mdd_mpi.io.result_file import Record
+from mdd_mpi.report.slices import Slices
+from mdd_mpi.report.style import percent, short
+from mdd_mpi.solvers.methods import METHODS
+
+Rows = Iterator[tuple[str, str]]
+
+_METHODS = {
+    "qqt": "low rank and reciprocal, X = QQᵀ",
+    "lr": "low rank, X = LR",
+    "nuclear": "nuclear norm",
+    "lsq": "damped least squares",
+    "lsq-sym": "damped least squares, reciprocal",
+    "adjoint": "cross-correlation",
+    "time": "least squares in time, stopped early",
+    "time-sym": "least squares in time, reciprocal, stopped early",
+}
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
+def sentence(text: str) -> str:
+    """A warning as a sentence. Names that are typed in lower case keep it."""
+    name = text.split(" ")[0] in ("λ", "dt", "dr", "up", "down", "truth", "wavelet")
+    return (text if name else text[:1].upper() + text[1:]).removesuffix(".") + "."
+
+
+def verdict(record: Record) -> tuple[str, str]:
+    """A heading, and the evidence for it."""
+    misfit, held_out = record.summary.get("misfit"), record.summary.get("held_out")
+    heading = (
+        f"Take care: {counted(len(record.warnings), 'warning')}"
+        if record.warnings
+        else "No check found a fault"
+    )
+    if misfit is None:
+        return heading if record.warnings else "Not a deconvolution", (
+            "This is the cross-correlation of up with down. It keeps the multiples and the "
+            "source's signature, and has no true amplitude: use it only for comparison."
+        )
+    text = f"The answer predicts the recorded up-going field with a misfit of {percent(misfit)}"
+    if held_out is not None:
+        return heading, f"{text}. On shots held out as a test, the error is {percent(held_out)}."
+    setting = "The number of iterations" if METHODS[record.method].coupled else "λ"
+    return heading, (
+        f"{text}. {setting} was not tested on held-out shots, and a small misfit alone does not "
+        "rule out fitted noise."
+    )
+
+
+def headlines(record: Record, slices: Slices) -> Rows:
+    summary = record.summary
+    if slices.score is not None:
+        yield "Score of the drawn gathers", f"{slices.score:.1f} dB"
+    if summary.get("misfit") is not None:
+        yield "Misfit", percent(summary["misfit"])
+    if summary.get("held_out") is not None:
+        yield "Held-out error", percent(summary["held_out"])
+    if not math.isnan(record.lam):
+        yield "λ, relative", short(record.lam)
+    elif (steps := record.per_frequency.get("iterations")) is not None:
+        yield "Iterations", str(steps.max())
+    if (rank := record.per_frequency.get("rank")) is not None:
+        yield "Largest rank", f"{rank.max()} of {record.shape[0]}"
+
+
+def what_ran(record: Record) -> Rows:
+    summary, settings, hertz = record.summary, record.settings, record.frequency
+    names = [PurePath(path).name for path in summary.get("input_paths", ())]
+    yield "Input", ", ".join(names) or "arrays in memory"
+    yield (
+        "Survey",
+        f"{counted(summary['sources'], 'shot')} × {counted(record.shape[0], 'receiver')} × "
+        f"{record.samples} samples of {1000 * record.dt:g} ms",
+    )
+    meaning = f": {_METHODS[record.method]}" if record.method in _METHODS else ""
+    solver = "; the published solver" if settings.get("solver") == "paper" else ""
+    yield "Method", f"{record.method}{meaning}{solver}"
+    span = " to ".join(dict.fromkeys(f"{value:.1f}" for value in hertz[[0, -1]]))
+    yield "Band", f"{span} Hz, {counted(len(hertz), 'frequency', 'frequencies')}"
+    how = "a fallback" if summary.get("tuned") else "given"
+    how = "chosen by held-out shots" if "choice_error" in record.diagnostics else how
+    if not math.isnan(record.lam):
+        yield "λ", f"{short(record.lam)} ({short(record.lam_abs)} absolute), {how}"
+    elif (steps := record.per_frequency.get("iterations")) is not None:
+        yield "Iterations", f"{steps.max()}, {how}"
+    if (rank := record.per_frequency.get("rank")) is not None:
+        rule = "found at each frequency"
+        if (asked := settings.get("rank", "auto")) != "auto":
+            rule = f"{'fixed' if solver else 'capped'} at {asked}"
+        yield "Rank", f"{rank.min()} to {rank.max()}, mean {rank.mean():.0f}; {rule}"
+
+
+def particulars(record: Record, has_green: bool) -> Rows:
+    """The rest of what it takes to repeat the run."""
+    summary = record.summary
+    given = {**record.settings, **summary.get("input_options", {})}
+    options = [f"{name} = {value}" for name, value in given.items() if value is not None]
+    yield "Settings", ", ".join(options)
+    yield "Lags", f"from {record.t0 + 0.0:g} s; FFT length {record.nfft}"
+    yield "Stored", "the factors and the time-domain cube" if has_green else "the factors only"
+    if "iterations" in record.per_frequency:
+        stops = summary.get("stops", {}).items()
+        reasons = (f"{why} ({counted(n, 'frequency', 'frequencies')})" for why, n in stops)
+        yield "Stopped", "; ".join(reasons)
+    finished = summary["finished"].replace("T", " ").replace("Z", " UTC")
+    yield "Finished", f"{finished}, on {counted(summary['processes'], 'process', 'processes')}"
+    yield "Data digest", summary["data_digest"][:16]
