@@ -1,0 +1,1 @@
+"""Batch jobs: what they ask SLURM for, their scripts, and the calls that queue them."""

@@ -1,0 +1,116 @@
+"""What a job asks SLURM for, and the processes, memory and time that it will then have."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from mdd_mpi.errors import InputError
+
+Option = tuple[str, str | None]  # one of sbatch's flags, and its value
+
+# Only the flags that are read or filtered here need one spelling.
+_LONG = {
+    "-a": "--array",
+    "-c": "--cpus-per-task",
+    "-d": "--dependency",
+    "-D": "--chdir",
+    "-J": "--job-name",
+    "-m": "--distribution",
+    "-N": "--nodes",
+    "-n": "--ntasks",
+    "-o": "--output",
+    "-t": "--time",
+    "-W": "--wait",
+    "-w": "--nodelist",
+    "--tasks-per-node": "--ntasks-per-node",
+}
+_SHAPE = ("--nodes", "--ntasks", "--cpus-per-task", "--nodelist", "--distribution", "--exclusive")
+_MEMORY = re.compile(r"(\d+)(?:([KMGT])B?)?", re.IGNORECASE)
+_TIME = re.compile(r"(?:(\d+)-)?(\d+(?::\d+){0,2})")
+
+
+def parse_options(words: Iterable[str]) -> list[Option]:
+    """Pair sbatch's flags with their values, in any of the forms that sbatch takes."""
+    options: list[Option] = []
+    for word in words:
+        match = re.fullmatch(r"(--\w[\w-]*)(?:[= ](.*))?|(-[A-Za-z]) *(.+)?", word, re.DOTALL)
+        if match:
+            flag, value = match.group(1, 2) if match[1] else match.group(3, 4)
+            options.append((_LONG.get(flag, flag), value))
+        elif options and options[-1][1] is None:
+            options[-1] = options[-1][0], word
+        else:
+            raise InputError(f"{word!r} is not an option for sbatch: write one as --qos=high")
+    return options
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Options for sbatch. Where a flag is given twice the last one counts, as it does there."""
+
+    options: Sequence[Option]
+
+    def __post_init__(self) -> None:
+        if self.has("--wrap"):
+            raise InputError("--wrap would replace the script: use --setup to add lines to it")
+        if self.has("--mem") and self.has("--mem-per-cpu"):
+            raise InputError("--mem and --mem-per-cpu both set the memory: give only one")
+        if self.processes < self._count("--nodes"):
+            raise InputError(
+                f"--tasks {self.processes} cannot fill --nodes {self._count('--nodes')}: give at "
+                "least one task for each node"
+            )
+        self.bytes_per_process()
+        self.seconds()
+
+    def has(self, flag: str) -> bool:
+        return flag in dict(self.options)
+
+    def without(self, *flags: str) -> "Allocation":
+        return Allocation([option for option in self.options if option[0] not in flags])
+
+    def serial(self) -> "Allocation":
+        """The same queue, account and limits, for one process."""
+        per_unit = [flag for flag, _ in self.options if flag.startswith("--ntasks-per-")]
+        kept = self.without(*_SHAPE, *per_unit, "--mem-per-cpu").options
+        return Allocation([*kept, ("--nodes", "1"), ("--ntasks", "1")])
+
+    def _count(self, flag: str) -> int:
+        """0 if it was not given, and the least of a range."""
+        value = dict(self.options).get(flag, "0")
+        if not (match := re.fullmatch(r"(\d+)(-\d+)?", value or "")):
+            raise InputError(f"{flag} must be a whole number, not {value!r}")
+        return int(match[1])
+
+    @property
+    def processes(self) -> int:
+        filled = max(self._count("--nodes"), 1) * max(self._count("--ntasks-per-node"), 1)
+        return self._count("--ntasks") or filled
+
+    def bytes_per_process(self) -> int | None:
+        """None where the site's default holds, or a node's whole memory."""
+        if per_cpu := self._bytes("--mem-per-cpu"):
+            return per_cpu * max(self._count("--cpus-per-task"), 1)
+        spread = -(-self.processes // max(self._count("--nodes"), 1))
+        neighbours = min(self._count("--ntasks-per-node") or spread, spread)
+        return self._bytes("--mem") // neighbours or None
+
+    def _bytes(self, flag: str) -> int:
+        value = dict(self.options).get(flag, "0")
+        if not (match := _MEMORY.fullmatch(value or "")):
+            raise InputError(f"{flag} must be a whole size such as 500M or 64G, not {value!r}")
+        return int(match[1]) << 10 * " KMGT".index((match[2] or "M").upper())
+
+    def seconds(self) -> int | None:
+        """The time limit; None where the partition's holds, or there is none."""
+        value = dict(self.options).get("--time", "0") or ""
+        if value.upper() in ("UNLIMITED", "INFINITE"):
+            return None
+        if not (match := _TIME.fullmatch(value)):
+            raise InputError(
+                f"--time must be minutes, HH:MM:SS or DAYS-HH:MM:SS, such as 2:00:00, not {value!r}"
+            )
+        parts = [int(part) for part in match[2].split(":")]
+        units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+        within_day = sum(part * unit for part, unit in zip(parts, units, strict=False))
+        return 86400 * int(match[1] or 0) + within_day or None

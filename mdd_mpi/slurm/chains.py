@@ -1,0 +1,145 @@
+"""The jobs that make up a solve or a sweep, checked as far as a login node can check them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mdd_mpi.errors import InputError
+from mdd_mpi.io.atomic import check_output, require_room, temporary_name
+from mdd_mpi.io.prepared import read_prepared
+from mdd_mpi.pipeline import provenance
+from mdd_mpi.pipeline.job import Job
+from mdd_mpi.pipeline.preflight import preflight
+from mdd_mpi.pipeline.run import check_room
+from mdd_mpi.pipeline.sweep import unfinished
+from mdd_mpi.pipeline.sweep_folder import SweepFolder
+from mdd_mpi.pipeline.workspace import folder_of
+from mdd_mpi.settings import Settings
+from mdd_mpi.slurm.allocation import Allocation
+from mdd_mpi.slurm.script import Script, Site
+from mdd_mpi.survey import Survey
+
+SPECTRA = "spectra.h5"  # in a sweep's folder
+_BAND = ("fmin", "fmax", "tmin", "padding")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked of `submit`."""
+
+    survey: Survey
+    keywords: dict[str, Any]  # those that the survey was read with
+    output: Path
+    words: dict[str, list[str]]  # the command's options that were given, by name
+    max_memory: int | None
+    allocation: Allocation
+    site: Site
+
+    def given(self, names: Iterable[str]) -> list[list[str]]:
+        return [self.words[name] for name in names if name in self.words]
+
+    def preflight(self, points: Sequence[Settings]) -> Job:
+        """Refuse a job that would fail, or have nowhere to write its log."""
+        if not (self.allocation.has("--output") or self.allocation.has("--chdir")):
+            try:
+                check_output(temporary_name(Path("slurm")), overwrite=False)
+            except InputError:
+                raise InputError(
+                    "the job's log cannot be written in the current folder: submit from another, "
+                    "or give --sbatch=--output=FILE"
+                ) from None
+        granted = self.allocation.bytes_per_process()
+        return preflight(self.survey, points, self.allocation.processes, granted, self.max_memory)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Jobs in their order; none if all is done. `record` is called once they are queued."""
+
+    scripts: Sequence[Script] = ()
+    record: Callable[[], None] = lambda: None
+
+
+def solve_chain(request: Request, settings: Settings) -> Chain:
+    survey, output = request.survey, request.output
+    overwrite, factors_only = "overwrite" in request.words, "factors_only" in request.words
+    if request.allocation.has("--array"):
+        raise InputError("the tasks of --array would all write one result: use submit sweep")
+    origin = provenance.of_input(survey, request.keywords)
+    if not overwrite and provenance.is_done(output, origin, settings, factors_only):
+        return Chain()
+    check_output(output, survey.paths, overwrite=overwrite)
+    check_room(request.preflight([settings]), output, not factors_only)
+    path = output.with_name(f"{output.name}.sbatch")
+    arguments = request.given(dict.fromkeys([*request.keywords, *request.words]))
+    script = Script("solve", path, arguments, request.allocation, request.site, folder_of(output))
+    return Chain([script])
+
+
+def sweep_chain(request: Request, points: Sequence[Settings]) -> Chain:
+    """`prepare` if it is needed, an array of the points that are not finished, and `collect`."""
+    survey, folder, site = request.survey, SweepFolder(request.output), request.site
+    overwrite, spectra = "overwrite" in request.words, request.output / SPECTRA
+    band = Settings.given(**{name: getattr(points[0], name) for name in _BAND})
+    origins = [provenance.of_input(survey, request.keywords)]
+    prepared = provenance.is_prepared(
+        spectra, provenance.of_input(survey, request.keywords | band.as_dict())
+    )
+    if prepared:
+        origins.append(provenance.of_input(read_prepared(spectra), {}))
+    left = unfinished(folder, points, survey, overwrite)
+    if not overwrite:
+        _refuse_other_results(folder, origins)
+    if not left:
+        return Chain()
+    job = request.preflight(left)
+    needed = job.disk_bytes("factors_only" not in request.words)[0]
+
+    scripts, one_job = [], request.allocation.without("--array")
+    source = request.given(request.keywords)
+    if survey.spectra is None:
+        if not prepared:
+            if spectra.exists():
+                check_output(spectra, survey.paths, overwrite=overwrite)
+            needed += 16 * len(job.plan.bins) * survey.shape[0] * survey.shape[1]
+            shaping = request.given([*_BAND, "max_memory", "overwrite"])
+            arguments = [*source, ["--output", str(spectra)], *shaping]
+            path = folder.path / "prepare.sbatch"
+            scripts.append(Script("prepare", path, arguments, one_job, site))
+        source = [[str(spectra)]]
+    require_room(spectra, needed)
+
+    arguments = [*source, *request.given(n for n in request.words if n not in request.keywords)]
+    array = Script(
+        "sweep",
+        folder.path / "sweep.sbatch",
+        arguments,
+        request.allocation.without("--dependency") if scripts else request.allocation,
+        site,
+        progress=folder.path,
+        tasks=[task for task, point in enumerate(points) if point in left],
+        after="afterok" if scripts else None,
+    )
+    collect = Script(
+        "collect",
+        folder.path / "collect.sbatch",
+        [[str(folder.path)]],
+        one_job.without("--dependency").serial(),
+        replace(site, launcher=""),
+        after="afterany",
+    )
+    words = [word for option in arguments if option != ["--overwrite"] for word in option]
+    return Chain(
+        [*scripts, array, collect], lambda: folder.register(points, ["mdd-mpi", "sweep", *words])
+    )
+
+
+def _refuse_other_results(folder: SweepFolder, origins: Sequence[dict[str, Any]]) -> None:
+    """Only the files' names and dates can be compared here: the data are too large to read."""
+    for stored in folder.results():
+        if not any(provenance.same_input(stored.record.summary, origin) for origin in origins):
+            raise InputError(
+                f"{folder.path} holds results of another input or band, or of this input before "
+                f"it was last changed, such as {stored.path.name}: name another folder"
+            )
