@@ -1,12 +1,12 @@
 """The demo's survey, its solve and its score."""
 
-import json
-from dataclasses import asdict
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from mdd_mpi.errors import InputError
+from mdd_mpi.io.atomic import publish, temporary_name, writing
 from mdd_mpi.io.hdf5_output import opened
 from mdd_mpi.io.readers import read_survey
 from mdd_mpi.io.result_file import StoredResult
@@ -29,12 +29,29 @@ def make_and_solve(
 ) -> tuple[Survey, Finished]:
     """Write both files, with the solver's defaults. Every process calls it."""
     with console.stage("model"):
-        write_synthetic(survey_path, DESIGN, world)
+        _write_survey(survey_path, world)
     survey = world.on_root(lambda: read_survey(survey_path))
     origin = world.on_root(lambda: provenance.of_input(survey, {})) | {"demo": True}
     job = Job(survey, [Settings()], world, None)
     (finished,) = run(job, [result_path], console, green=True, provenance=origin)
     return survey, finished
+
+
+def _write_survey(path: Path, world: World) -> None:
+    """The file has the demo's mark before it has its name, so that a kill cannot disown it."""
+    unmarked = world.broadcast(temporary_name(path))
+
+    def mark() -> None:
+        with writing(path), open(unmarked, "r+b") as raw, h5py.File(raw, "r+") as file:
+            file.attrs["demo"] = 1
+        publish(unmarked, path)
+
+    try:
+        write_synthetic(unmarked, DESIGN, world)
+        world.on_root(mark)
+    finally:
+        if world.is_root:
+            unmarked.unlink(missing_ok=True)
 
 
 def score_of(survey: Survey, stored: StoredResult) -> dict[str, float]:
@@ -52,7 +69,7 @@ def score_of(survey: Survey, stored: StoredResult) -> dict[str, float]:
 def is_demo_survey(path: Path) -> bool:
     try:
         with opened(path) as file:
-            return bool(json.loads(str(file.attrs["design"])) == asdict(DESIGN))
+            return "demo" in file.attrs
     except InputError:
         return False
 

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import re
 from collections.abc import Iterable
 
 from matplotlib.figure import Figure
@@ -24,7 +25,14 @@ def empty_tag(name: str, /, **attributes: object) -> Html:
 
 
 def tag(name: str, /, *children: str, **attributes: object) -> Html:
-    return Html(f"{empty_tag(name, **attributes)}{joined(children)}</{name}>\n")
+    end = "" if name == "code" else "\n"
+    return Html(f"{empty_tag(name, **attributes)}{joined(children)}</{name}>{end}")
+
+
+def with_flags(text: str) -> Html:
+    """Text whose command-line flags are set as code, which no line break splits."""
+    parts = re.split(r"(?<!\S)(--[a-z][a-z-]{1,20}(?: auto\b)?)", text)
+    return joined(tag("code", part) if at % 2 else part for at, part in enumerate(parts))
 
 
 def panel(title: str, figure: Figure, kind: str = "png") -> Html:

@@ -11,7 +11,7 @@ from mdd_mpi.io.atomic import atomic, check_output
 from mdd_mpi.io.result_file import Record, StoredResult
 from mdd_mpi.report import charts, signature, wording
 from mdd_mpi.report.layout import Layout
-from mdd_mpi.report.markup import Html, empty_tag, joined, panel, table, tag
+from mdd_mpi.report.markup import Html, empty_tag, joined, panel, table, tag, with_flags
 from mdd_mpi.report.sections import CLIP_PERCENTILE, clip_of, gained, section_figure
 from mdd_mpi.report.slices import Slices, Traces, energy, read_slices
 from mdd_mpi.report.style import percent, short
@@ -80,7 +80,7 @@ def _row(panels: Sequence[Html], kind: str = "three") -> Html:
 
 def _verdict(record: Record) -> Html:
     heading, evidence = wording.verdict(record)
-    items = [tag("li", wording.sentence(text)) for text in record.warnings]
+    items = [tag("li", with_flags(wording.sentence(text))) for text in record.warnings]
     sound = not items and METHODS[record.method].inverts
     return tag(
         "section",
@@ -101,7 +101,7 @@ def _comparison(
     source: int | None = None,
 ) -> list[Html]:
     """The answer, and where it is known the truth and what separates them."""
-    where = "" if source is None else f", source at {layout.place(source)}"
+    where = "" if source is None else f" at {layout.place(source)}"
     name = "Deconvolved" if slices.true_amplitude else "Cross-correlation"
     views = [(name + where, found, clips[0])]
     if truth is not None:
@@ -125,7 +125,7 @@ def _scale(slices: Slices, clip: float) -> str:
     if not clip:
         return ""
     if not slices.true_amplitude:
-        return f"It has a √t gain and a scale of its own, clipped at the {CLIP_PERCENTILE}th percentile."
+        return f"It has a √t gain and its own clip, at the {CLIP_PERCENTILE}th percentile."
     return f"One scale, with a √t gain: black is +{short(clip)} at t = 0."
 
 

@@ -12,8 +12,8 @@ from mdd_mpi.solvers.methods import METHODS
 Rows = Iterator[tuple[str, str]]
 
 _METHODS = {
-    "qqt": "low rank and reciprocal, X = QQᵀ",
-    "lr": "low rank, X = LR",
+    "qqt": "low rank and reciprocal, X\xa0=\xa0QQᵀ",
+    "lr": "low rank, X\xa0=\xa0LR",
     "nuclear": "nuclear norm",
     "lsq": "damped least squares",
     "lsq-sym": "damped least squares, reciprocal",
@@ -96,13 +96,19 @@ def what_ran(record: Record) -> Rows:
         rule = "found at each frequency"
         if (asked := settings.get("rank", "auto")) != "auto":
             rule = f"{'fixed' if solver else 'capped'} at {asked}"
-        yield "Rank", f"{rank.min()} to {rank.max()}, mean {rank.mean():.0f}; {rule}"
+        spread = f" to {rank.max()}, mean {rank.mean():.0f}" if rank.max() > rank.min() else ""
+        yield "Rank", f"{rank.min()}{spread}; {rule}"
 
 
 def particulars(record: Record, has_green: bool) -> Rows:
     """The rest of what it takes to repeat the run."""
     summary = record.summary
-    given = {**record.settings, **summary.get("input_options", {})}
+    unused = {name for method in METHODS.values() for name in method.options}
+    unused -= set(METHODS[record.method].options)
+    if record.settings.get("lam_abs") is not None:
+        unused.add("lam")
+    given = {name: value for name, value in record.settings.items() if name not in unused}
+    given |= summary.get("input_options", {})
     options = [f"{name} = {value}" for name, value in given.items() if value is not None]
     yield "Settings", ", ".join(options)
     yield "Lags", f"from {record.t0 + 0.0:g} s; FFT length {record.nfft}"
