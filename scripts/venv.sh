@@ -18,7 +18,7 @@ find_python() {
 # set_up EXTRA...: one stamp for each extra, so that the demo and the tests never undo each other.
 set_up() {
     local python wanted extra missing=""
-    if ! "$bin/python" -c 'import pip' 2>/dev/null; then
+    if ! "$bin/python" -c 'import pip' 2>/dev/null && ! "$bin/python" -m ensurepip &>/dev/null; then
         python=$(find_python)
         echo "making $root/.venv" >&2
         "$python" -m venv --clear "$root/.venv" || {
