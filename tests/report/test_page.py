@@ -12,6 +12,7 @@ import pytest
 
 import mdd_mpi
 from mdd_mpi.errors import InputError
+from mdd_mpi.report import style
 from mdd_mpi.report.page import write_report
 from mdd_mpi.report.signature import page_opening
 from tests.commands import refusal, run
@@ -34,6 +35,12 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
+
+
+@pytest.fixture(autouse=True)
+def coarse_pictures(monkeypatch):
+    """They draw faster. The command, in a process of its own, keeps the real ones."""
+    monkeypatch.setitem(style._SETTINGS, "figure.dpi", 40)
 
 
 def page_of(result):
@@ -146,7 +153,7 @@ def test_users_text_stays_text(result, tmp_path):
 def test_another_file_is_not_replaced_unasked(result, tmp_path):
     notes = tmp_path / "notes.html"
     notes.write_text("<!DOCTYPE html><p>mine")
-    assert "--overwrite" in refusal("report", result, "-o", notes, processes=2)
+    assert "--overwrite" in refusal("report", result, "-o", notes)
     assert notes.read_text() == "<!DOCTYPE html><p>mine"
 
 
