@@ -12,7 +12,6 @@ import pytest
 
 import mdd_mpi
 from mdd_mpi.errors import InputError
-from mdd_mpi.report import style
 from mdd_mpi.report.page import write_report
 from mdd_mpi.report.signature import page_opening
 from tests.commands import refusal, run
@@ -35,12 +34,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
-
-
-@pytest.fixture(autouse=True)
-def coarse_pictures(monkeypatch):
-    """They draw faster. The command, in a process of its own, keeps the real ones."""
-    monkeypatch.setitem(style._SETTINGS, "figure.dpi", 40)
 
 
 def page_of(result):
