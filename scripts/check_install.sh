@@ -33,6 +33,7 @@ solve_with wheel
 echo "== from git, with the mpich extra"
 address=$("$work/git/bin/python" -c \
     'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$root")
+"$work/git/bin/pip" install --quiet --upgrade pip # 23.2 rejects a git+file address with no host
 "$work/git/bin/pip" install --quiet --no-compile "mdd-mpi[mpich] @ git+$address"
 solve_with git "$work/git/bin/mpiexec" -n 2
 grep -q "on 2 processes" summary.txt
