@@ -104,7 +104,7 @@ def solve_frequency(
     units = Units.of(_size(D, "D"), _size(U, "U"))
     lam = (settings.lam_abs or 0.0) / units.lam(kind)
     problem = Problem(scaled(D, 1 / units.down), scaled(U, 1 / units.up), lam)
-    return units.restore(fit_one(problem, settings, lam, None), kind)
+    return units.restore(fit_one(problem, settings, lam), kind)
 
 
 def _size(matrix: Any, name: str) -> float:

@@ -134,7 +134,7 @@ class Result:
         whole = sources.ndim == 1 and (sources.dtype.kind in "iu" or sources.size == 0)
         if not whole or ((sources < -count) | (sources >= count)).any():
             raise InputError(
-                f"virtual sources are whole numbers from 0 to {count - 1}, not {given}"
+                f"virtual sources are whole numbers from 0 to {count - 1}, not {given!r}"
             )
         return sources.astype(np.int64) % count
 

@@ -13,7 +13,7 @@ from mdd_mpi.solvers.methods import METHODS, Method
 Auto = Literal["auto"]
 
 DEFAULT_PADDING = 1.25
-DEFAULT_TOL = 2e-4
+DEFAULT_TOL = {"fast": 5e-4, "paper": 2e-4}
 _ONE_LAM = "--lam and --lam-abs both set λ: give only one"
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([kmgt]?)(i?)b?\s*", re.IGNORECASE)
 
@@ -110,7 +110,9 @@ class Settings:
         """What to ask a solver for, with λ in the units of its D and U."""
         rank = None if self.rank == "auto" else self.rank
         iterations = self.iterations or (5000 if self.solver == "paper" else 500)
-        return Request(lam, rank, iterations, DEFAULT_TOL if self.tol is None else self.tol)
+        return Request(
+            lam, rank, iterations, DEFAULT_TOL[self.solver] if self.tol is None else self.tol
+        )
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -41,7 +41,7 @@ class Units:
                     "precision: rescale down and up"
                 )
             form = form.scaled(factor)
-        return replace(fit, _form=form, objective=fit.objective * self.up**2, _warm=None)
+        return replace(fit, _form=form, objective=fit.objective * self.up**2)
 
 
 def scaled(spectrum: NDArray[Any], factor: float, dtype: type = np.complex64) -> NDArray[Any]:

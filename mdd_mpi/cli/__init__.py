@@ -45,7 +45,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="mdd-mpi")
 def _group() -> None:
-    """Multidimensional deconvolution of seismic wavefields. Run it alone, or under mpiexec or srun."""
+    """Multidimensional deconvolution of seismic wavefields, alone or under mpiexec or srun."""
 
 
 def main() -> NoReturn:

@@ -21,6 +21,7 @@ _TABLE = {
     "lam": "{:.3g}",
     "iterations": "{}",
     "held_out": "{:.2%}",
+    "sensitivity": "{:.2%}",
     "misfit": "{:.2%}",
     "size": "{:.4g}",
     "score": "{:.1f} dB",

@@ -74,7 +74,7 @@ solver_options = _together(
         "--tol",
         type=float,
         metavar="T",
-        help=f"Stop when the objective changes by less than this part [{DEFAULT_TOL:g}].",
+        help=f"Stop when the objective changes by less than this part [{DEFAULT_TOL['fast']:g}].",
     ),
     click.option(
         "--tmin", type=float, metavar="S", help="First lag kept [-a tenth of the record]."

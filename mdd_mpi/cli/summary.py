@@ -63,7 +63,7 @@ def result_lines(finished: Finished) -> Lines:
     record = finished.record
     summary, tuned = (
         record.summary,
-        ", chosen by held-out shots" * ("choice_error" in record.diagnostics),
+        ", chosen automatically" * ("choice_sensitivity" in record.diagnostics),
     )
     yield "result", str(finished.path)
     lam = (
@@ -74,10 +74,11 @@ def result_lines(finished: Finished) -> Lines:
     yield "method", f"{record.method}{lam}{coupled}{tuned}"
     yield "band", band_in_words(record.frequency, record.nfft)
     if record.form is not Dense:
+        ranks = record.ranks
         receivers, stored = record.shape[0], 8 * len(record.form.names) * record.offsets()[-1]
         yield (
             "ranks",
-            f"{record.ranks.min()} to {record.ranks.max()} of {receivers}, mean {record.ranks.mean():.0f}",
+            f"{ranks.min()} to {ranks.max()} of {receivers}, mean {ranks.mean():.0f}",
         )
         dense, cube = 8 * len(record.bins) * receivers**2, 4 * math.prod(record.shape)
         yield (

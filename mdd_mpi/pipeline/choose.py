@@ -1,28 +1,34 @@
-"""Settle each point's λ or number of iterations: the user's, or by held-out shots."""
+"""Settle each point's λ or number of iterations: the user's, or where X is stillest."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from mdd_mpi.io.pieces import Piece
-from mdd_mpi.pipeline import held_out
 from mdd_mpi.pipeline.console import Console
 from mdd_mpi.pipeline.frequencies import Frequencies
-from mdd_mpi.pipeline.held_out import HeldOut
+from mdd_mpi.pipeline.held_out import EVERY, HeldOut
+from mdd_mpi.pipeline.probes import Probes
 from mdd_mpi.pipeline.solving import Point, least_lam
+from mdd_mpi.pipeline.stability import STEP, Sample, Stability, has_turned, middle_of_dip, stillest
 
-LADDER = 10.0 ** np.arange(-1, -7.01, -0.5)
-MOST_ITERATIONS = 100
+# λ = STEP ** -rung. The walk goes two rungs at a time, from 1e-2 down, and up only if it must.
+_TOP, _START, _BOTTOM = 2, 8, 28
+# Noise makes X move before it makes X worse, so the best λ lies a little below the stillest.
+_LEAD = 0.3
+MOST_ITERATIONS = 120
 FALLBACK_LAM, FALLBACK_ITERATIONS = 1e-3, 10
-_MARGIN = 0.01
 
 
-def settle(data: Frequencies, points: Sequence[Point], console: Console, judge: bool) -> None:
-    """Set every point's `lam` and `iterations`, and if it must `judge` them, `held_out`."""
+def settle(data: Frequencies, points: Sequence[Point], console: Console, compare: bool) -> None:
+    """Set every point's `lam` and `iterations`. A point that is tuned, and all if they are to be
+    compared, get their `sensitivity` and `held_out` too."""
     for point in points:
         settings, penalty = point.settings, point.settings.kind.penalty
+        point.iterations = settings.iterations or 0
         if settings.tunes_itself:
             with console.stage("choose"):
                 _tune(data, point)
@@ -31,71 +37,110 @@ def settle(data: Frequencies, points: Sequence[Point], console: Console, judge: 
             point.lam = settings.lam_abs / scale if scale else 0.0
         elif settings.lam != "auto":
             point.lam = settings.lam
-        point.iterations = settings.iterations or point.iterations
-    if judge and held_out.possible(data):
+    judged = [p for p in points if p.settings.kind.inverts and (compare or p.settings.tunes_itself)]
+    if judged and data.sources >= EVERY:
         with console.stage("choose"):
-            _judge(data, [point for point in points if point.held_out is None])
+            _measure_sensitivity(data, [point for point in judged if point.sensitivity is None])
+            shots = HeldOut(data, least_lam(data, judged))
+            for point in judged:
+                if point.settings.kind.coupled:
+                    point.held_out = shots.after(point.settings, point.iterations)
+                else:
+                    point.held_out = shots.at(point.settings, point.scaled_lam(data))
 
 
-def _judge(data: Frequencies, points: Sequence[Point]) -> None:
-    shots = HeldOut(data, least_lam(data, points))
+def _measure_sensitivity(data: Frequencies, points: Sequence[Point]) -> None:
+    stability = Stability(Probes(data, least_lam(data, points)))
     for point in points:
         if point.settings.kind.coupled:
-            errors = list(islice(shots.errors_by_iteration(point.settings), point.iterations))
-            point.held_out = errors[-1] if errors else 1.0
-        elif point.settings.kind.inverts:
-            point.held_out = shots.error(point.settings, point.scaled_lam(data))
+            reached = (
+                s for n, s in stability.by_iteration(point.settings) if n >= point.iterations
+            )
+            point.sensitivity = next(reached, 0.0)
+        elif point.lam:
+            fast = replace(point.settings, solver="fast")
+            point.sensitivity = stability.around(fast, point.scaled_lam(data))
 
 
 def _tune(data: Frequencies, point: Point) -> None:
     coupled = point.settings.kind.coupled
-    if not held_out.possible(data):
-        point.lam, point.iterations = (
-            (np.nan, FALLBACK_ITERATIONS) if coupled else (FALLBACK_LAM, 0)
-        )
-        used, flag = (
-            (f"{point.iterations} iterations", "--iterations")
-            if coupled
-            else (f"λ = {point.lam:g}", "--lam")
-        )
+    name, flag = ("the number of iterations", "--iterations") if coupled else ("λ", "--lam")
+    if data.sources < EVERY:
+        value = FALLBACK_ITERATIONS if coupled else FALLBACK_LAM
         point.warnings.append(
-            f"{data.sources} shots are too few to hold any out (it takes {held_out.EVERY}), so the "
-            f"fallback of {used} was used: try other values with {flag}"
+            f"there are too few shots ({data.sources}) to hold any out and check a choice, "
+            f"so {name} is the fallback of {value:g}: try other values with {flag}"
         )
-        return
-    saved = data.world.on_root(lambda: point.pieces.load("curve"))
-    values, errors = (
-        saved.arrays if saved else (_walk_iterations if coupled else _walk_ladder)(data, point)
-    )
-    if saved is None:
-        data.world.on_root(lambda: point.pieces.save("curve", Piece({}, [values, errors])))
-    point.curve = {"choice_iterations" if coupled else "choice_lam": values, "choice_error": errors}
-    best = best_of(errors)
-    point.held_out = float(errors[best])
-    if coupled:
-        point.iterations = int(values[best])
     else:
-        point.lam = float(values[best])
+        curve = data.world.on_root(lambda: point.pieces.load("curve"))
+        if curve is None:
+            curve = found = (_walk_iterations if coupled else _walk_ladder)(data, point)
+            data.world.on_root(lambda: point.pieces.save("curve", found))
+        values, sensitivities = curve.arrays
+        value, point.sensitivity = curve.facts["value"], curve.facts["sensitivity"]
+        point.curve = {"choice_iterations" if coupled else "choice_lam": values}
+        point.curve["choice_sensitivity"] = sensitivities
+        if curve.facts["at_end"]:
+            point.warnings.append(
+                f"{name}, {value:.3g}, is at the end of its range, so the best may lie beyond: "
+                f"try other values with {flag}"
+            )
+    if coupled:
+        point.iterations = int(value)
+    else:
+        point.lam = float(value)
 
 
-def best_of(errors, sizes=None):
-    return int(np.argmax(errors <= (1 + _MARGIN) * errors.min()))
+def _walk_ladder(data: Frequencies, point: Point) -> Piece:
+    """Half a decade at a time until X turns restless, then a quarter around the stillest."""
+    scale = data.lam_scale[str(point.settings.kind.penalty)]
+    stability = Stability(Probes(data, scale * STEP**-_BOTTOM))
+    settings = replace(point.settings, solver="fast", iterations=None, tol=None)
+
+    @cache
+    def answer(rung: int) -> Sample:
+        return stability.at(settings, scale * STEP**-rung)
+
+    def curve(rungs: list[int]) -> list[float]:
+        return [
+            stability.between(answer(a), answer(b), STEP ** (b - a)) for a, b in pairwise(rungs)
+        ]
+
+    rungs = [_START, _START + 2]
+    while rungs[-1] < _BOTTOM and not has_turned(curve(rungs)):
+        rungs.append(rungs[-1] + 2)
+    while rungs[0] > _TOP and (stillest(curve(rungs)) == 0 or curve(rungs[:2])[0] > 0.25):
+        rungs.insert(0, rungs[0] - 2)
+    turned, near = has_turned(curve(rungs)), rungs[stillest(curve(rungs))]
+    rungs = sorted({*rungs, near + 1, min(near + 3, rungs[-1])})
+    sensitivities, middles = curve(rungs), [(a + b) / 2 for a, b in pairwise(rungs)]
+    dip = slice(max(rungs.index(near) - 1, 0), rungs.index(near) + 4)
+    rung = middle_of_dip(middles[dip], sensitivities[dip]) + _LEAD
+    facts = {
+        "value": float(f"{STEP**-rung:.2g}"),
+        "sensitivity": min(sensitivities[dip]),
+        "at_end": near == _TOP or (not turned and near == _BOTTOM - 2),
+    }
+    return Piece(facts, [STEP ** -np.array(middles), np.array(sensitivities)])
 
 
-def _walk_ladder(data, point):
-    scale = data.lam_scale[point.settings.kind.penalty]
-    shots, errors = HeldOut(data, LADDER[-1] * scale), []
-    for lam in LADDER:
-        errors.append(shots.error(replace(point.settings, solver="fast"), lam * scale))
-        if errors[-1] > min(errors):
+def _walk_iterations(data: Frequencies, point: Point) -> Piece:
+    counts, sensitivities, at_end = [], [], False
+    for count, sensitivity in Stability(Probes(data, 0)).by_iteration(point.settings):
+        counts.append(count)
+        sensitivities.append(sensitivity)
+        at_end = count * STEP**0.5 > MOST_ITERATIONS
+        # The first few iterations move X by fits and starts.
+        if at_end or (count >= FALLBACK_ITERATIONS and has_turned(sensitivities[2:])):
             break
-    return LADDER[: len(errors)], np.array(errors)
-
-
-def _walk_iterations(data, point):
-    errors = []
-    for error in islice(HeldOut(data, 0).errors_by_iteration(point.settings), MOST_ITERATIONS):
-        errors.append(error)
-        if len(errors) > np.argmin(errors) + 5:
-            break
-    return np.arange(1, len(errors) + 1), np.array(errors)
+    if len(counts) < 5:  # CGLS has reached the least-squares answer at once
+        counts, sensitivities = [*counts, MOST_ITERATIONS], [*sensitivities, 0.0]
+        best = len(counts) - 1
+    else:
+        best = 2 + stillest(sensitivities[2:])
+    facts = {
+        "value": counts[best],
+        "sensitivity": sensitivities[best],
+        "at_end": at_end and best == len(counts) - 1,
+    }
+    return Piece(facts, [np.array(counts), np.array(sensitivities)])

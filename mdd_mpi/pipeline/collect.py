@@ -11,7 +11,7 @@ from mdd_mpi.errors import InputError
 from mdd_mpi.io.readers import read_survey
 from mdd_mpi.io.result_file import Record, StoredResult
 from mdd_mpi.pipeline import provenance
-from mdd_mpi.pipeline.choose import best_of
+from mdd_mpi.pipeline.stability import stillest
 from mdd_mpi.pipeline.sweep_folder import MANIFEST, Entry, SweepFolder
 from mdd_mpi.pipeline.workspace import folder_of
 from mdd_mpi.result import Result
@@ -42,7 +42,9 @@ def collect(folder: SweepFolder) -> Collection:
 def _row(folder: SweepFolder, entry: Entry) -> Row:
     method, settings, path = entry.settings["method"], entry.settings, folder.result(entry.name)
     options = METHODS[method].options
-    row: Row = dict.fromkeys(("iterations", "held_out", "misfit", "size", "score", "notes"))
+    row: Row = dict.fromkeys(
+        ("iterations", "held_out", "sensitivity", "misfit", "size", "score", "notes")
+    )
     row |= {"task": entry.task, "name": entry.name, "method": method, "file": path.name}
     row["rank"] = settings["rank"] if "rank" in options else None
     row["lam"] = settings["lam"] if "lam" in options and settings["lam"] != "auto" else None
@@ -66,7 +68,7 @@ def _measures(stored: StoredResult) -> Row:
     return {
         "lam": None if math.isnan(record.lam) else record.lam,
         "iterations": None if steps is None else int(steps.max()),
-        **{key: record.summary[key] for key in ("held_out", "misfit", "size")},
+        **{key: record.summary[key] for key in ("held_out", "sensitivity", "misfit", "size")},
         "score": _score(stored, record),
         "notes": "; ".join(record.warnings),
     }
@@ -102,9 +104,17 @@ def _score(stored: StoredResult, record: Record) -> float | None:
 
 
 def _best(rows: list[Row]) -> Row | None:
-    """By the rule that `--lam auto` uses, which never looks at the score."""
-    judged = sorted((row for row in rows if row["held_out"] is not None), key=lambda r: r["size"])
-    if not judged:
-        return None
-    errors, sizes = (np.array([row[key] for row in judged]) for key in ("held_out", "size"))
-    return judged[best_of(errors, sizes)]
+    """For each method and rank, the λ that `--lam auto` would prefer; of those, the one that
+    predicts held-out shots best. The score has no part in it."""
+    series: dict[tuple[Any, ...], list[Row]] = {}
+    for row in sorted(
+        (row for row in rows if row["held_out"] is not None), key=lambda r: r["size"]
+    ):
+        series.setdefault((row["method"], row["rank"]), []).append(row)
+    finalists = [
+        points[
+            stillest([math.inf if p["sensitivity"] is None else p["sensitivity"] for p in points])
+        ]
+        for points in series.values()
+    ]
+    return min(finalists, key=lambda row: row["held_out"], default=None)

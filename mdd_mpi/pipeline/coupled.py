@@ -1,4 +1,4 @@
-"""`time` and `time-sym`: one CGLS run over all frequencies, in batches of columns, with restarts."""
+"""`time` and `time-sym`: CGLS over all frequencies, in batches of columns, with restarts."""
 
 import time
 from collections.abc import Callable

@@ -69,6 +69,7 @@ def make_record(
             "data_digest": data.digest,
             "misfit": misfit if kind.inverts else None,
             "held_out": point.held_out,
+            "sensitivity": point.sensitivity,
             "size": float(np.linalg.norm(column["size"]) * unit / (survey.dt * survey.dr)),
             "tuned": settings.tunes_itself,
             "stops": dict(Counter(Stop[name].value for name in column["reason"])),

@@ -38,13 +38,13 @@ def solve_points(
     points: Sequence[Point],
     console: Console,
     provenance: dict[str, Any],
-    judge: bool = False,
+    compare: bool = False,
 ) -> list[Record]:
     """Solve every point, carrying on from what its pieces hold, and let the spectra go."""
     count = len(data.plan.bins) * len(points)
     if reused := sum(point.recover(data) for point in points):
         console.note(f"reused {reused} of {count} frequencies from saved progress")
-    choose.settle(data, points, console, judge)
+    choose.settle(data, points, console, compare)
     if separate := [point for point in points if not point.settings.kind.coupled]:
         solve_frequencies(data, separate, console)
     for point in points:
@@ -62,7 +62,7 @@ def run(
     *,
     green: bool,
     provenance: dict[str, Any],
-    judge: bool = False,
+    compare: bool = False,
     admit: Callable[[Frequencies], None] = lambda data: None,
 ) -> list[Finished]:
     """Solve each of the job's points into its output. `admit` may refuse the data once read."""
@@ -77,7 +77,7 @@ def run(
             Point(settings, _pieces(space, progress_key(data, settings), data, console))
             for settings, space in zip(job.points, spaces, strict=True)
         ]
-        records = solve_points(data, points, console, provenance, judge)
+        records = solve_points(data, points, console, provenance, compare)
         world.on_root(lambda: scratch.unlink(missing_ok=True))
         for point, record, space, output in zip(points, records, spaces, outputs, strict=True):
             _write(data, point, record, space, output, green, console)

@@ -38,6 +38,7 @@ class Point:
     lam: float = np.nan  # relative
     iterations: int = 0  # of a method that couples all frequencies
     held_out: float | None = None
+    sensitivity: float | None = None
     curve: dict[str, NDArray[Any]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     outcomes: dict[int, Piece] = field(default_factory=dict)  # without the factors
@@ -86,19 +87,11 @@ def least_lam(data: Frequencies, points: Sequence[Point]) -> float:
     return min((p.scaled_lam(data) for p in points if p.settings.kind.penalty == "norm"), default=0)
 
 
-def chains(points: Sequence[Point]) -> list[list[Point]]:
-    """The points in runs that differ only in λ, rising, so that each can start from the last."""
-    runs: dict[tuple[Any, ...], list[Point]] = {}
-    for point in sorted(points, key=lambda point: point.lam):
-        runs.setdefault((point.settings.method, point.settings.rank), []).append(point)
-    return list(runs.values())
-
-
-def fit_one(problem: Problem, settings: Settings, lam: float, neighbour: Fit | None) -> Fit:
+def fit_one(problem: Problem, settings: Settings, lam: float) -> Fit:
     """The answer of `settings`' solver at a scaled λ."""
     if problem.vanishes(0):
         return problem.nothing(settings.kind.form)
-    return settings.kind.solvers[settings.solver](problem, settings.request(lam), neighbour)
+    return settings.kind.solvers[settings.solver](problem, settings.request(lam))
 
 
 def solve_frequencies(data: Frequencies, points: Sequence[Point], console: Console) -> None:
@@ -125,17 +118,15 @@ def solve_frequencies(data: Frequencies, points: Sequence[Point], console: Conso
 def _solve_one(data: Frequencies, index: int, points: Sequence[Point]) -> None:
     start = time.perf_counter()
     problem = Problem(*data.matrices(index), least_lam(data, points), reused=len(points) > 1)
-    for chain in chains(points):
-        fit = None
-        for point in chain:
-            if index in point.outcomes:
-                continue
-            settings, lam = point.settings, point.scaled_lam(data)
-            # X = 0 if ‖DᴴU‖₂ ≤ λ, and the rough norm is well within a factor of two.
-            weak = settings.kind.penalty == "norm" and 2 * data.norms["norm"][index] < lam
-            if weak and settings.solver == "fast":
-                fit = problem.nothing(settings.kind.form)
-            else:
-                fit = fit_one(problem, settings, lam, fit)
-            point.keep(data, index, fit, time.perf_counter() - start)
-            start = time.perf_counter()
+    for point in points:
+        if index in point.outcomes:
+            continue
+        settings, lam = point.settings, point.scaled_lam(data)
+        # X = 0 if ‖DᴴU‖₂ ≤ λ, and the rough norm is well within a factor of two.
+        weak = settings.kind.penalty == "norm" and 2 * data.norms["norm"][index] < lam
+        if weak and settings.solver == "fast":
+            fit = problem.nothing(settings.kind.form)
+        else:
+            fit = fit_one(problem, settings, lam)
+        point.keep(data, index, fit, time.perf_counter() - start)
+        start = time.perf_counter()

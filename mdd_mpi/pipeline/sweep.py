@@ -94,7 +94,7 @@ def sweep(
     try:
         outputs = [folder.result(name) for name in names]
         finished = run(
-            job, outputs, console, green=green, provenance=origin, judge=True, admit=admit
+            job, outputs, console, green=green, provenance=origin, compare=True, admit=admit
         )
     except (ForeignFolder, Interrupted):
         raise

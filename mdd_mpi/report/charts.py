@@ -114,11 +114,11 @@ def iterations_chart(record: Record) -> Figure:
 
 @house_style()
 def choice_chart(record: Record) -> Figure:
-    """The error on held-out shots for each λ, or each iteration, that was tried."""
+    """How much the answer moves at each λ, or each iteration, that was tried."""
     by_lam = "choice_lam" in record.diagnostics
-    figure, axes = _chart("λ (relative)" if by_lam else "Iteration", "Held-out error (% of up)")
+    figure, axes = _chart("λ (relative)" if by_lam else "Iteration", "Sensitivity (% of X)")
     values = record.diagnostics["choice_lam" if by_lam else "choice_iterations"]
-    order, errors = np.argsort(values), 100 * record.diagnostics["choice_error"]
+    order, errors = np.argsort(values), 100 * record.diagnostics["choice_sensitivity"]
     axes.plot(values[order], errors[order], color=BLUE, marker="o", ms=4 if by_lam else 2)
     chosen = record.lam if by_lam else float(record.per_frequency["iterations"].max())
     axes.axvline(chosen, color=ORANGE, label=f"chosen: {short(chosen)}")

@@ -211,11 +211,11 @@ def _solve(record: Record) -> Iterator[Html]:
         panels.append(panel("Misfit", charts.misfit_chart(record)))
     if "iterations" in record.per_frequency:
         panels.append(panel("Iterations", charts.iterations_chart(record)))
-    if "choice_error" in record.diagnostics:
+    if "choice_sensitivity" in record.diagnostics:
         what = "λ" if "choice_lam" in record.diagnostics else "the last iteration"
         notes.append(
-            f"To choose {what}, some shots were left out and predicted from the rest: too much "
-            "damping loses events, and too little fits noise."
+            f"To choose {what}, a few frequencies were solved with less and less damping. The "
+            "answer moves first as events come in, then as noise does, and is stillest in between."
         )
         panels.append(panel(f"Choice of {what}", charts.choice_chart(record)))
     if panels:

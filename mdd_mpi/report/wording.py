@@ -87,7 +87,7 @@ def what_ran(record: Record) -> Rows:
     span = " to ".join(dict.fromkeys(f"{value:.1f}" for value in hertz[[0, -1]]))
     yield "Band", f"{span} Hz, {counted(len(hertz), 'frequency', 'frequencies')}"
     how = "a fallback" if summary.get("tuned") else "given"
-    how = "chosen by held-out shots" if "choice_error" in record.diagnostics else how
+    how = "chosen automatically" if "choice_sensitivity" in record.diagnostics else how
     if not math.isnan(record.lam):
         yield "λ", f"{short(record.lam)} ({short(record.lam_abs)} absolute), {how}"
     elif (steps := record.per_frequency.get("iterations")) is not None:

@@ -13,7 +13,7 @@ def _inverse(values: Real) -> Real:
     return np.divide(1, values, out=np.zeros_like(values), where=values > 4 * EPS * values.max())
 
 
-def lsq(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
+def lsq(problem: Problem, request: Request) -> Fit:
     """Minimise ½‖DX − U‖² + ½λ‖X‖²."""
     D, U, lam = problem.D, problem.U, request.lam
     # Cholesky is the cheaper way for one λ, if that λ lifts DᴴD well clear of its rounding.
@@ -27,7 +27,7 @@ def lsq(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit
     return problem.fit(Dense(X), 0.5 * lam * energy(X))
 
 
-def lsq_sym(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
+def lsq_sym(problem: Problem, request: Request) -> Fit:
     """Minimise ½‖DX − U‖² + ½λ‖X‖² over symmetric X."""
     basis, lam = problem.whole_symmetric, request.lam
     Y = basis.S * _inverse(np.add.outer(basis.a, basis.a).T + np.float32(2 * lam))
@@ -36,6 +36,6 @@ def lsq_sym(problem: Problem, request: Request, neighbour: Fit | None = None) ->
     return problem.fit(Dense(X), 0.5 * lam * energy(X))
 
 
-def adjoint(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
+def adjoint(problem: Problem, request: Request) -> Fit:
     """X = DᴴU, the cross-correlation. It fits nothing, so it has no objective and no misfit."""
     return Fit(Dense(dot(problem.D, problem.U, "a")), np.nan, np.nan)

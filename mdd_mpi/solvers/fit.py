@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
 
 from mdd_mpi.solvers.forms import Form
 from mdd_mpi.solvers.linalg import Complex
@@ -43,7 +42,6 @@ class Fit:
     iterations: int = 0
     reason: Stop = Stop.CLOSED_FORM
     rank_limited: bool = False
-    _warm: Any = field(default=None, repr=False)  # lets the same solver go on at another λ
 
     @property
     def factors(self) -> tuple[Complex, ...]:

@@ -12,6 +12,7 @@ from mdd_mpi.solvers.fit import Fit, Request, Stop
 from mdd_mpi.solvers.forms import Product
 from mdd_mpi.solvers.linalg import (
     Complex,
+    column_energies,
     dot,
     eigh,
     energy,
@@ -61,6 +62,9 @@ def descend(
         t_next = (1 + (1 + 4 * t * t) ** 0.5) / 2
         L_next = best_left(basis, R + np.float32((t - 1) / t_next) * (R - R_before), lam)
         R_next = best_right(basis, L_next, lam)
+        # Equal norms for a column of L and its row of R: the penalty's least for the same LR.
+        balance = ((column_energies(R_next.T) + 1e-20) / (column_energies(L_next) + 1e-20)) ** 0.25
+        L_next, R_next = L_next * balance, R_next / balance[:, None]
         f_next = objective(L_next, R_next)
         if not f_next <= f:
             if t == 1:
@@ -74,17 +78,14 @@ def descend(
     return L, R, f, iterations, Stop.LIMIT
 
 
-def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
-    """Solve one frequency, from `neighbour`, this problem's fit at a nearby λ, if there is one."""
+def solve(problem: Problem, request: Request) -> Fit:
+    """Solve one frequency. Columns are added for as long as they pay and the cap allows."""
     lam, nothing = request.lam, problem.nothing(Product)
     if problem.vanishes(2 * lam) or len(problem.two_sided.a) == 0:
         return nothing
     basis = problem.two_sided
     cap = min(request.rank or len(basis.a), len(basis.a))
-    if neighbour is not None and 0 < neighbour.rank <= cap:
-        L, R = neighbour._warm
-    else:
-        L, R = start(basis, lam, problem.damping(lam, basis.a), cap)
+    L, R = start(basis, lam, problem.damping(lam, basis.a), cap)
     f, done, reason = nothing.objective, 0, Stop.ZERO
     while True:
         if L.size:
@@ -104,4 +105,4 @@ def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> F
         R = np.vstack([R, missing.columns[1][:, :room].T])
     X = Product(dot(basis.V, L), dot(R, basis.W.T))
     limited = missing.shut_out(room, f, problem.up_energy)
-    return problem.fit(X, lam * (energy(L) + energy(R)), f, done, reason, limited, (L, R))
+    return problem.fit(X, lam * (energy(L) + energy(R)), f, done, reason, limited)

@@ -9,7 +9,7 @@ from mdd_mpi.solvers.fit import Fit, Request
 from mdd_mpi.solvers.forms import Dense, Form, Product, Symmetric
 from mdd_mpi.solvers.problem import Problem
 
-Solver = Callable[[Problem, Request, Fit | None], Fit]
+Solver = Callable[[Problem, Request], Fit]
 
 
 @dataclass(frozen=True)

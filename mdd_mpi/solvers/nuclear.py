@@ -33,18 +33,14 @@ def _reweighted(basis: TwoSidedBasis, Y: Complex, lam: float, tol: float) -> Com
     return Y
 
 
-def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
-    """Solve one frequency, from `neighbour`, this problem's fit at a nearby λ, if there is one."""
+def solve(problem: Problem, request: Request) -> Fit:
+    """Solve one frequency."""
     lam, nothing = request.lam, problem.nothing(Product)
     if problem.vanishes(lam) or len(problem.two_sided.a) == 0:
         return nothing
     basis = problem.two_sided
     a, eta = basis.a[:, None], np.float32(1 / basis.a.max())
-    # Reweighting cannot revive a direction, so only an answer at a smaller λ will do as a start.
-    if neighbour is not None and neighbour.rank and neighbour._warm[0] <= lam:
-        Y = neighbour._warm[1]
-    else:
-        Y = basis.C / (a + np.float32(problem.damping(lam / 2, basis.a)))
+    Y = basis.C / (a + np.float32(problem.damping(lam / 2, basis.a)))
     Y = Y_before = _reweighted(basis, Y, lam, request.tol)
     f, t, reason, iteration = np.inf, 1.0, Stop.LIMIT, 0
     while iteration < request.iterations and reason is Stop.LIMIT:
@@ -62,4 +58,4 @@ def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> F
     if f >= nothing.objective:
         return nothing
     X = Product(dot(basis.V, L), dot(R, basis.W.T))
-    return problem.fit(X, penalty, f, iteration, reason, warm=(lam, Y))
+    return problem.fit(X, penalty, f, iteration, reason)

@@ -7,6 +7,7 @@ proximal step includes η, and R's step uses the new L.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
@@ -18,7 +19,7 @@ from mdd_mpi.solvers.linalg import Complex, Real, column_energies, dot
 from mdd_mpi.solvers.problem import Problem
 from mdd_mpi.solvers.rank import missing_product, missing_symmetric
 
-Matrix = NDArray[np.complex128]
+Matrix = NDArray[np.complexfloating[Any, Any]]
 
 
 def misfit(D: Matrix, U: Matrix, L: Matrix, R: Matrix) -> float:
@@ -70,7 +71,7 @@ def _curvature(problem: Problem, Z: Complex) -> Real:
     return column_energies(dot(problem.D, Z))
 
 
-def fista(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
+def fista(problem: Problem, request: Request) -> Fit:
     """`qqt`."""
     D, U, lam = problem.D.astype(complex), problem.U.astype(complex), request.lam
     B = D.conj().T @ U
@@ -98,7 +99,7 @@ def fista(problem: Problem, request: Request, neighbour: Fit | None = None) -> F
     return problem.fit(X, penalty, objective, iteration, reason, limited)
 
 
-def ipalm(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
+def ipalm(problem: Problem, request: Request) -> Fit:
     """`lr`, by the iPALM of Pock and Sabach (2016)."""
     D, U, lam = problem.D.astype(complex), problem.U.astype(complex), request.lam
     B = D.conj().T @ U

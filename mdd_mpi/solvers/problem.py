@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
@@ -26,6 +25,11 @@ from mdd_mpi.solvers.linalg import (
 _UNLIT = 0.003
 # A row of S whose norm is under this part of λ leaves no mark on the answer.
 _NEGLIGIBLE = 0.1
+
+
+def cautious(damping: float, largest: float) -> float:
+    """`damping` raised sixfold, but by no more than would hold back the well-lit directions."""
+    return damping + min(5 * damping, 0.02 * largest)
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,18 @@ class TwoSidedBasis:
 
     @cached_property
     def _target(self) -> tuple[Complex, float]:
-        target = self.C / np.sqrt(self.a)[:, None]
+        target = (self.C / np.sqrt(self.a)[:, None]).astype(np.complex64, copy=False)
         return target, self.up_energy - energy(target)
 
     def misfit(self, Y: Complex) -> float:
         """½‖DX − U‖², as a sum of squares and a constant."""
         target, unreachable = self._target
         return 0.5 * (unreachable + energy(np.sqrt(self.a)[:, None] * Y - target))
+
+
+def _eigenvectors(qr: Reflectors) -> Complex:
+    """Those of LLᴴ, from the QR factorisation of a tall L."""
+    return qr.span(eigh(blas.cherk(1, qr.triangle(), lower=1))[1])
 
 
 class Problem:
@@ -85,8 +94,12 @@ class Problem:
         return (self.down_energy * self.up_energy) ** 0.5 <= lam
 
     def damping(self, lam: float, a: Real) -> float:
-        """A Tikhonov damping a little stronger than λ‖X‖* amounts to, to start a solver from."""
-        return max(2 * lam / self.gain, 10 * EPS * float(a.max()))
+        """A Tikhonov damping stronger than λ‖X‖* amounts to, to start a solver from.
+
+        Poorly lit directions converge last and hold most of the noise. Coming from the damped
+        side, whatever the tolerance leaves undone there makes X smaller, never noisier.
+        """
+        return max(cautious(2 * lam / self.gain, float(a.max())), 10 * EPS * float(a.max()))
 
     def nothing(self, form: type[Form]) -> Fit:
         """The fit X = 0."""
@@ -101,15 +114,14 @@ class Problem:
         iterations: int = 0,
         reason: Stop = Stop.CLOSED_FORM,
         rank_limited: bool = False,
-        warm: Any = None,
     ) -> Fit:
         """The fit for X. The solver's own `objective` holds a difference of large terms, so it
         is trusted only where the fit is loose enough for their rounding not to show."""
         residual = 2 * (objective - penalty)
-        if residual <= 1e-4 * self.up_energy:
+        if penalty == 0 or residual <= 1e-4 * self.up_energy:
             residual = energy(X.left(self.D) - self.U)
         misfit = (residual / self.up_energy) ** 0.5 if self.up_energy else 0.0
-        return Fit(X, residual / 2 + penalty, misfit, iterations, reason, rank_limited, warm)
+        return Fit(X, residual / 2 + penalty, misfit, iterations, reason, rank_limited)
 
     def _basis(self, V: Complex) -> Eigenbasis:
         DV = dot(self.D, V)
@@ -119,7 +131,14 @@ class Problem:
     @cached_property
     def whole(self) -> Eigenbasis:
         """The eigenbasis with no direction left out."""
-        return self._basis(eigh(gram(self.D))[1])
+        unlit = self.receivers - len(self.D)
+        if unlit <= 0:
+            return self._basis(eigh(gram(self.D))[1])
+        # With fewer shots than receivers, the rest must be exactly unlit and not just to rounding.
+        qr = Reflectors(self.D.conj().T)
+        lit = self._basis(_eigenvectors(qr))
+        V = np.hstack([lit.V, qr.complement()])
+        return Eigenbasis(V, np.pad(lit.a, (0, unlit)), np.pad(lit.B, [(0, unlit), (0, 0)]))
 
     @cached_property
     def whole_symmetric(self) -> SymmetricBasis:
@@ -141,8 +160,7 @@ class Problem:
             return self._basis(eigh(H)[1])
         if L.shape[1] == 0:
             return self._basis(L)
-        qr = Reflectors(L)
-        return self._basis(qr.span(eigh(blas.cherk(1, qr.triangle(), lower=1))[1]))
+        return self._basis(_eigenvectors(Reflectors(L)))
 
     @cached_property
     def symmetric(self) -> SymmetricBasis:

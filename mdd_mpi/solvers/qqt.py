@@ -7,7 +7,7 @@ Y = PPᵀ. That is a sum of squares, so single precision resolves it however clo
 from functools import partial
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from mdd_mpi.solvers.descent import Memory
 from mdd_mpi.solvers.fit import Fit, Request, Stop
@@ -25,7 +25,7 @@ from mdd_mpi.solvers.linalg import (
     takagi,
     weighted_energies,
 )
-from mdd_mpi.solvers.problem import Problem, SymmetricBasis
+from mdd_mpi.solvers.problem import Problem, SymmetricBasis, cautious
 from mdd_mpi.solvers.rank import missing_symmetric
 
 _REFRESH = 8  # iterations for which one preconditioner is kept
@@ -62,10 +62,11 @@ class Objective:
 class Preconditioner:
     """Row i times (aᵢ M + N + 2λI)⁻¹, through one generalised eigendecomposition of k × k."""
 
-    def __init__(self, P: Complex, a: Real, lam: float) -> None:
+    def __init__(self, P: Complex, a: Real, lam: float, first: bool = False) -> None:
         conjugate = P.conj()
         M, N = gram(conjugate), gram(np.sqrt(a)[:, None] * conjugate)
-        mu, self._T = eigh_generalised(M, N, 2 * lam)
+        shift = cautious(2 * lam, float(N.diagonal().real.max())) if first else 2 * lam
+        mu, self._T = eigh_generalised(M, N, shift)
         self._weights = (1 / (np.multiply.outer(np.maximum(mu, 0), a).T + 1)).astype(np.complex64)
 
     def __call__(self, G: Complex) -> Complex:
@@ -86,15 +87,24 @@ def start(basis: SymmetricBasis, lam: float, damping: float, cap: int) -> Comple
 
 
 def _without_dead_columns(
-    objective: Objective, P: Complex, f: float, G: Complex
+    objective: Objective, P: Complex, f: float, G: Complex, mixed: bool
 ) -> tuple[Complex, float, Complex]:
-    """Drop the columns whose best scale is zero, which gradient steps would only creep towards."""
-    alive = column_inners(P, G) < 2 * column_energies(P) * weighted_energies(P, objective.a)
+    """Drop the columns whose best scale is zero, which gradient steps would only creep towards.
+
+    Many steps leave the columns `mixed`. A real rotation parts them again, and keeps PPᵀ.
+    """
+    Z, slopes = P, G
+    if mixed:
+        rotation = lapack.ssyevd(gram(P).real, lower=1)[1].astype(np.complex64)
+        Z, slopes = dot(P, rotation), dot(G, rotation)
+    alive = column_inners(Z, slopes) < 2 * column_energies(Z) * weighted_energies(Z, objective.a)
     if alive.all() or not alive.any():
         return P, f, G
-    fewer = np.asfortranarray(P[:, alive])
+    fewer = np.asfortranarray(Z[:, alive])
     f_fewer, E = objective(fewer)
-    return (fewer, f_fewer, objective.gradient(fewer, E)) if f_fewer <= f else (P, f, G)
+    if f_fewer > f + 1e-6 * abs(f):
+        return P, f, G
+    return fewer, f_fewer, objective.gradient(fewer, E)
 
 
 def descend(
@@ -106,9 +116,9 @@ def descend(
     for iteration in range(1, iterations + 1):
         if age >= _REFRESH:
             rank = P.shape[1]
-            P, f, G = _without_dead_columns(objective, P, f, G)
+            P, f, G = _without_dead_columns(objective, P, f, G, mixed=iteration > 1)
             memory = memory if P.shape[1] == rank else Memory()
-            precondition, age = Preconditioner(P, objective.a, objective.lam), 0
+            precondition, age = Preconditioner(P, objective.a, objective.lam, iteration == 1), 0
         age += 1
         step = memory.direction(G, precondition)
         for _ in range(12):
@@ -132,18 +142,15 @@ def descend(
     return P, f, iterations, Stop.LIMIT
 
 
-def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> Fit:
-    """Solve one frequency, from `neighbour`, this problem's fit at a nearby λ, if there is one."""
+def solve(problem: Problem, request: Request) -> Fit:
+    """Solve one frequency. Columns are added for as long as they pay and the cap allows."""
     lam, nothing = request.lam, problem.nothing(Symmetric)
     if problem.vanishes(lam) or len(problem.symmetric.a) == 0:
         return nothing
     basis = problem.symmetric
     objective = Objective(basis, lam, problem.up_energy)
     cap = min(request.rank or len(basis.a), len(basis.a))
-    if neighbour is not None and 0 < neighbour.rank <= cap:
-        P = neighbour._warm
-    else:
-        P = start(basis, lam, problem.damping(lam, basis.a), cap)
+    P = start(basis, lam, problem.damping(lam, basis.a), cap)
     f, done, reason = nothing.objective, 0, Stop.ZERO
     while True:
         if P.size:
@@ -161,4 +168,4 @@ def solve(problem: Problem, request: Request, neighbour: Fit | None = None) -> F
         P = np.asfortranarray(np.hstack([P, missing.columns[0][:, :room]]))
     X = Symmetric(dot(P.T, basis.V.T).T)
     limited = missing.shut_out(room, f, problem.up_energy)
-    return problem.fit(X, lam * energy(P), f, done, reason, limited, P)
+    return problem.fit(X, lam * energy(P), f, done, reason, limited)

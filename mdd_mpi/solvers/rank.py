@@ -59,7 +59,7 @@ def missing_symmetric(S: Complex, P: Complex, lam: float, curvature: Curvature) 
     pull, W = takagi(T)
     wanted = pull > max(2 * lam, 1e-3 * pull[0])
     Z = dot(Z, W[:, wanted])
-    return _sized((Z,), pull[wanted] / 2 - lam, curvature(Z))
+    return _sized((Z,), pull[wanted] * np.float32(0.5) - np.float32(lam), curvature(Z))
 
 
 def missing_product(C: Complex, R: Complex, lam: float, curvature: Curvature) -> Missing:

@@ -58,7 +58,10 @@ def test_the_score_is_that_of_the_drawn_gathers_with_or_without_the_cube(survey,
 
 
 def test_the_choice_is_drawn_in_order_whatever_order_it_was_tried_in(result):
-    curve = {"choice_lam": np.array([1e-3, 1e-1, 1e-2]), "choice_error": np.array([0.2, 0.5, 0.1])}
+    curve = {
+        "choice_lam": np.array([1e-3, 1e-1, 1e-2]),
+        "choice_sensitivity": np.array([0.2, 0.5, 0.1]),
+    }
     record = replace(StoredResult(result).record, diagnostics=curve, lam=0.02)
     errors, chosen = choice_chart(record).axes[0].lines
     np.testing.assert_allclose(errors.get_xydata(), [[1e-3, 20], [1e-2, 10], [1e-1, 50]])

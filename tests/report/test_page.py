@@ -59,7 +59,7 @@ def test_the_page_holds_every_part_and_points_nowhere(report):
     assert page.pictures.count("Truth") == page.pictures.count("Difference") == 4
     charts = {"Against frequency", "Misfit", "Iterations", "Choice of λ"}
     assert {"Recorded up", "Predicted up", *charts} <= set(page.pictures)
-    assert "Score of the drawn gathers" in page.text and "chosen by held-out shots" in page.text
+    assert "Score of the drawn gathers" in page.text and "chosen automatically" in page.text
     assert "19 shots × 15 receivers × 90 samples of 8 ms" in page.text
     assert all(link.startswith("data:") for link in page.links) and "script" not in page.tags
 

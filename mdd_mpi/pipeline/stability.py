@@ -1,0 +1,88 @@
+"""How much X moves when it is regularised a little less: the quasi-optimality criterion.
+
+With too much regularisation X moves because events are still coming in; with too little, because
+noise is. It is stillest near the best setting (Tikhonov and Glasko, 1965). Unlike the error on
+held-out shots, this sees the directions that no shot lights well, which is where noise gathers.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mdd_mpi.pipeline.probes import Probes
+from mdd_mpi.settings import Settings
+from mdd_mpi.solvers.forms import Dense, Form
+from mdd_mpi.solvers.linalg import Complex, energy
+
+STEP = 10**0.25  # the change of λ that a sensitivity refers to
+_ROWS = 40  # of X, that are compared
+_PAST_THE_BEST = 1.6  # a sensitivity this many times the least so far: noise has taken over
+_STILL = 0.002  # below this the solver's tolerance hides any further gain
+_QUIET, _LEVEL = 0.01, 0.8  # below the first, a sensitivity over the second times the last is level
+
+Sample = dict[int, Complex]
+
+
+def has_turned(sensitivities: Sequence[float]) -> bool:
+    """Whether going on, from more regularisation to less, can find nothing better."""
+    *earlier, last = sensitivities
+    before = min(earlier, default=np.inf)
+    restless = before < 0.5 and last > _PAST_THE_BEST * before
+    return restless or last < _STILL or (min(before, last) < _QUIET and last > _LEVEL * before)
+
+
+def stillest(sensitivities: Sequence[float]) -> int:
+    """The best of settings ordered from most regularised to least. Far past the turn X settles
+    again, on the noise, so those are not looked at."""
+    end = next((n for n in range(1, len(sensitivities)) if has_turned(sensitivities[:n])), None)
+    return int(np.argmin(sensitivities[:end]))
+
+
+def middle_of_dip(positions: Sequence[float], sensitivities: Sequence[float]) -> float:
+    """The mean position, weighted so that one with a tenth more sensitivity counts a third."""
+    floored = np.maximum(sensitivities, 1e-9)
+    return float(np.average(positions, weights=(floored.min() / floored) ** 12))
+
+
+class Stability:
+    """Sensitivities over the probe frequencies, from all the shots."""
+
+    def __init__(self, probes: Probes) -> None:
+        self._probes = probes
+        middle = probes.middle
+        self._rows = np.arange(
+            middle.start, middle.stop, max(1, (middle.stop - middle.start) // _ROWS)
+        )
+
+    def _sample(self, forms: dict[int, Form]) -> Sample:
+        return {i: X.rows(self._rows)[:, self._probes.middle].copy() for i, X in forms.items()}
+
+    def at(self, settings: Settings, lam: float) -> Sample:
+        """A part of X at each probe, for a scaled λ."""
+        return self._sample(self._probes.solve(settings, lam))
+
+    def between(self, first: Sample, second: Sample, factor: float) -> float:
+        """‖change of X‖ / ‖X‖ for one `STEP`, from two answers whose λ differ by `factor`."""
+        mine = {i: (energy(first[i] - second[i]), energy(second[i])) for i in first}
+        # X counts as it is seen through the wavelet, whose power the probes' strength follows.
+        return self._probes.ratio(mine, power=0.5) * float(np.log(STEP) / np.log(factor))
+
+    def around(self, settings: Settings, lam: float) -> float:
+        """The sensitivity at one scaled λ."""
+        return self.between(
+            self.at(settings, lam * STEP**0.5), self.at(settings, lam / STEP**0.5), STEP
+        )
+
+    def by_iteration(self, settings: Settings) -> Iterator[tuple[int, float]]:
+        """The sensitivity at a rising series of CGLS iterations; n of them act like λ ∝ 1/n²."""
+        last, before = 0, None
+        for count, solutions in enumerate(self._probes.iterate(settings), 1):
+            if count < last * STEP**0.5:
+                continue
+            sample = self._sample({index: Dense(X) for index, X in solutions.items()})
+            if before is not None:
+                yield (
+                    round((count * last) ** 0.5 + 0.1),
+                    self.between(before, sample, (count / last) ** 2),
+                )
+            last, before = count, sample

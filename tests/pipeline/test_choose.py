@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import mdd_mpi
+from mdd_mpi.pipeline.stability import stillest
+from mdd_mpi.pipeline.synth import Design, write_synthetic
+from tests.surveys import difference, exact_survey, in_memory, scores
+
+pytestmark = pytest.mark.filterwarnings("ignore::mdd_mpi.MddWarning")
+
+
+def synthetic(folder, **design):
+    write_synthetic(folder / "survey.h5", Design(sources=49, receivers=41, samples=160, **design))
+    return mdd_mpi.Survey(**in_memory(folder / "survey.h5"))
+
+
+@pytest.mark.parametrize(
+    ("method", "noise", "allowed"), [("qqt", None, 1.5), ("qqt", 15, 0.5), ("lsq", 25, 0.5)]
+)
+def test_the_choice_is_near_the_best_of_a_sweep(tmp_path, method, noise, allowed):
+    survey = synthetic(tmp_path, noise=noise, seed=7)
+    swept = [mdd_mpi.solve(survey, method, lam=lam) for lam in 10 ** np.arange(-5.5, -1.9, 0.5)]
+    best = max(scores(survey, result)["central"] for result in swept)
+    assert scores(survey, mdd_mpi.solve(survey, method))["central"] > best - allowed
+
+
+def test_the_last_iteration_is_near_the_best(tmp_path):
+    survey = synthetic(tmp_path, noise=12, seed=7)
+    swept = [mdd_mpi.solve(survey, "time-sym", iterations=n) for n in (3, 5, 8, 12, 18, 27, 40)]
+    best = max(scores(survey, result)["central"] for result in swept)
+    assert scores(survey, mdd_mpi.solve(survey, "time-sym"))["central"] > best - 0.5
+
+
+@pytest.mark.parametrize("method", ["qqt", "lsq", "time"])
+def test_exact_data_are_hardly_damped(method):
+    survey, green = exact_survey()
+    result = mdd_mpi.solve(survey, method, fmin=0, fmax=125, tmin=0)
+    assert difference(result.green, green) < 0.01
+
+
+def test_the_truth_has_no_part_in_the_choice(small):
+    blind = mdd_mpi.Survey(small.down, small.up, small.dt, small.dr)
+    np.testing.assert_array_equal(mdd_mpi.solve(blind).green, mdd_mpi.solve(small).green)
+
+
+def test_too_few_shots_get_the_stated_fallback(small):
+    few = mdd_mpi.Survey(small.down[13:17], small.up[13:17], small.dt, small.dr)
+    with pytest.warns(mdd_mpi.MddWarning, match="fallback of 0.001"):
+        assert mdd_mpi.solve(few).lam == 1e-3
+    with pytest.warns(mdd_mpi.MddWarning, match="fallback of 10"):
+        assert mdd_mpi.solve(few, "time").iterations.max() == 10
+
+
+def test_a_choice_at_the_end_of_its_range_is_a_warning(small, monkeypatch):
+    monkeypatch.setattr("mdd_mpi.pipeline.choose._BOTTOM", 12)
+    with pytest.warns(mdd_mpi.MddWarning, match="end of its range"):
+        mdd_mpi.solve(exact_survey()[0])
+
+
+def test_x_that_settles_on_the_noise_is_not_taken_for_the_best():
+    assert stillest([0.4, 0.1, 0.05, 0.3, 0.2, 0.01, 0.001]) == 2

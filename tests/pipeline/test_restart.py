@@ -1,0 +1,173 @@
+"""Stopped, killed or out of disk: the same command carries on to the uninterrupted result."""
+
+import os
+import random
+import resource
+import signal
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+import mdd_mpi
+from mdd_mpi.pipeline.synth import Design, write_synthetic
+from tests.commands import ENVIRONMENT, command_line, refusal, run
+from tests.surveys import difference, green_of, in_memory, write_survey
+
+KILLS = int(os.environ.get("MDD_MPI_TEST_KILLS", 4))
+
+
+@pytest.fixture(scope="module")
+def survey(tmp_path_factory):
+    path = tmp_path_factory.mktemp("restart") / "survey.h5"
+    write_synthetic(path, Design(sources=61, receivers=61, samples=256, noise=20))
+    return path
+
+
+@pytest.fixture(scope="module")
+def expected(survey):
+    return mdd_mpi.solve(mdd_mpi.read_survey(survey)).green
+
+
+def family(pid):
+    """A process that this test started, and its descendants."""
+    children = Path(f"/proc/{pid}/task").glob("*/children")
+    with suppress(OSError):
+        return [
+            pid,
+            *(p for file in children for c in file.read_text().split() for p in family(int(c))),
+        ]
+    return [pid]
+
+
+def kill(process):
+    for pid in reversed(family(process.pid)):
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+
+@contextmanager
+def running(*arguments, until, processes=1, **options):
+    """Start a command, and yield it once `until()` holds or it has ended."""
+    words = command_line(*arguments, processes=processes)
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+    with subprocess.Popen(words, text=True, env=ENVIRONMENT, **pipes, **options) as process:
+        try:
+            deadline = time.monotonic() + 60
+            while not until() and process.poll() is None:
+                assert time.monotonic() < deadline
+                time.sleep(0.001)
+            yield process
+            process.wait(60)
+        finally:
+            if process.poll() is None:
+                kill(process)
+
+
+def pieces(output, pattern="*[0-9].piece"):
+    return sorted(Path(f"{output}.partial").glob(pattern))
+
+
+def stopped(survey, output, *options, number=signal.SIGTERM, processes=1, saved="*[0-9].piece"):
+    """Signal one process of a run once it has saved something."""
+    arguments = "solve", survey, "-o", output, *options
+    with running(
+        *arguments, until=lambda: len(pieces(output, saved)) > 9, processes=processes
+    ) as process:
+        os.kill(family(process.pid)[-1], number)
+        stderr = process.communicate(timeout=60)[1]
+    assert process.returncode == 75 and stderr.count("progress is saved") == 1, stderr
+    assert not output.exists()
+
+
+def test_kill_9_at_seeded_moments(survey, expected, tmp_path):
+    rng, output = random.Random(5), tmp_path / "green.h5"
+    # The start of reading and choosing, of solving, and of writing; and how long each may last.
+    stages = [("lock", 0.15), ("*[0-9].piece", 0.2), ("result-*", 0.03)]
+    interrupted = 0
+    for turn in range(KILLS):
+        (sign, seconds), (first, second) = stages[turn % 3], rng.sample([1, 2, 3], 2)
+        with running(
+            "solve", survey, "-o", output, until=lambda s=sign: pieces(output, s), processes=first
+        ) as process:
+            time.sleep(rng.uniform(0, seconds))
+            kill(process)
+        interrupted += not output.exists()
+        assert not output.exists() or difference(green_of(output), expected) < 1e-6
+        run("solve", survey, "-o", output, processes=second)
+        assert difference(green_of(output), expected) < 1e-6
+        assert list(tmp_path.iterdir()) == [output]
+        output.unlink()
+    assert interrupted >= KILLS // 2
+
+
+@pytest.mark.parametrize(("number", "processes"), [(signal.SIGUSR1, 2), (signal.SIGTERM, 1)])
+def test_a_signal_saves_and_damaged_pieces_are_redone(
+    survey, expected, tmp_path, number, processes
+):
+    output = tmp_path / "green.h5"
+    stopped(survey, output, number=number, processes=processes)
+    cut, flipped, *whole = pieces(output)
+    cut.write_bytes(cut.read_bytes()[:-9])
+    flipped.write_bytes(flipped.read_bytes()[:-9] + b"123456789")
+    done = run("solve", survey, "-o", output, processes=3 - processes)
+    assert f"reused {len(whole)} of" in done.stderr
+    assert difference(green_of(output), expected) < 1e-6
+    assert list(tmp_path.iterdir()) == [output]
+
+
+@pytest.mark.parametrize("change", ["data", "settings"])
+def test_progress_from_other_data_or_settings_is_not_mixed_in(survey, tmp_path, change):
+    arrays, output = in_memory(survey), tmp_path / "green.h5"
+    copy = write_survey(tmp_path / "survey.h5", **arrays)
+    stopped(copy, output, "--lam", 1e-3)
+    if change == "data":
+        arrays["up"][1, 2, 40] += 0.01 * arrays["up"].max()
+        write_survey(copy, **arrays)
+    lam = 1e-3 if change == "data" else 2e-3
+    done = run("solve", copy, "-o", output, "--lam", lam)
+    assert "starting afresh" in done.stderr and "reused" not in done.stderr
+    assert (
+        difference(green_of(output), mdd_mpi.solve(mdd_mpi.Survey(**arrays), lam=lam).green) < 1e-6
+    )
+
+
+def test_cgls_carries_on_from_its_last_state(survey, tmp_path):
+    output, options = tmp_path / "green.h5", ("--method", "time-sym", "--iterations", 70)
+    stopped(survey, output, *options, saved="*state*")
+    done = run("solve", survey, "-o", output, *options, processes=2)
+    assert "of 70 iterations" in done.stderr
+    whole = mdd_mpi.solve(mdd_mpi.read_survey(survey), "time-sym", iterations=70)
+    assert difference(green_of(output), whole.green) < 1e-6
+
+
+def test_a_disk_that_fills_loses_nothing(survey, expected, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
+
+    output, no_mpi = tmp_path / "green.h5", {"MPI4PY_LIBMPI": "none"}  # MPI's own files are larger
+    words = command_line("solve", survey, "-o", output)
+    full = subprocess.run(
+        words,
+        capture_output=True,
+        text=True,
+        timeout=60,
+        preexec_fn=limit,
+        env=ENVIRONMENT | no_mpi,
+    )
+    assert full.returncode == 1 and "Traceback" not in full.stderr, full.stderr
+    assert "make room" in full.stderr and not output.exists()
+    count = len(pieces(output))
+    assert f"reused {count} of {count}" in run("solve", survey, "-o", output).stderr
+    assert difference(green_of(output), expected) < 1e-6
+
+
+def test_a_second_run_at_the_same_output_is_refused(survey, expected, tmp_path):
+    output = tmp_path / "green.h5"
+    with running("solve", survey, "-o", output, until=lambda: pieces(output)) as process:
+        process.send_signal(signal.SIGSTOP)
+        assert "another run is writing" in refusal("solve", survey, "-o", output, "--lam", 0.1)
+        process.send_signal(signal.SIGCONT)
+    assert process.returncode == 0 and difference(green_of(output), expected) < 1e-6
