@@ -1,15 +1,56 @@
-"""Open the HDF5 files that this package has written."""
+"""Create and open the HDF5 files that this package writes."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 
 from mdd_mpi.errors import InputError
-from mdd_mpi.io.atomic import reason
+from mdd_mpi.io.atomic import reason, writing
 
 POSITIONS = ("source_x", "source_y", "receiver_x", "receiver_y")
+
+
+class _Patient(io.BufferedRandom):
+    """A file that keeps its first fault for later. HDF5 cannot close a file after a failed write:
+    it meets the fault again, and then raises something else or crashes."""
+
+    fault: OSError | None = None
+
+    def _attempt(self, operation: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return 0 if self.fault else operation(*arguments)
+        except OSError as error:
+            self.fault = error
+            return 0
+
+    def write(self, data: Any, /) -> int:
+        return self._attempt(super().write, data)
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        return self._attempt(super().seek, offset, whence)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        return self._attempt(super().truncate, size)
+
+    def flush(self) -> None:
+        self._attempt(super().flush)
+
+
+@contextmanager
+def created(path: Path) -> Iterator[h5py.File]:
+    """A new HDF5 file, on which a full disk is one clear message."""
+    with writing(path), _Patient(io.FileIO(path, "w+")) as raw:
+        try:
+            with h5py.File(raw, "w") as file:
+                yield file
+            raw.flush()
+        finally:
+            if raw.fault:
+                raise raw.fault
 
 
 @contextmanager

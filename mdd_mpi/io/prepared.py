@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from mdd_mpi.errors import InputError
 from mdd_mpi.io.atomic import reason
-from mdd_mpi.io.hdf5_output import POSITIONS, check_version, opened
-from mdd_mpi.io.slabs import created, reserve
+from mdd_mpi.io.hdf5_output import POSITIONS, check_version, created, opened
+from mdd_mpi.io.slabs import reserve
 from mdd_mpi.survey import Spectra, Survey, Wavefield
 from mdd_mpi.version import __version__
 

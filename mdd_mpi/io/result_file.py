@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdd_mpi.errors import InputError
-from mdd_mpi.io.hdf5_output import check_version, opened
-from mdd_mpi.io.slabs import created, reserve
+from mdd_mpi.io.hdf5_output import check_version, created, opened
+from mdd_mpi.io.slabs import reserve
 from mdd_mpi.solvers.forms import FORMS, Form
 from mdd_mpi.version import __version__
 

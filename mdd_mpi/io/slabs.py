@@ -5,8 +5,7 @@ driver the slabs go through it collectively; otherwise each goes straight to its
 """
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +29,6 @@ def reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: DTypeLi
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     group.create_dataset(name, shape, dtype, dcpl=layout)
-
-
-@contextmanager
-def created(path: Path) -> Iterator[h5py.File]:
-    """A new HDF5 file. It is written through a Python file, so that a full disk is an OSError."""
-    with writing(path), open(path, "w+b", buffering=0) as raw, h5py.File(raw, "w") as file:
-        yield file
 
 
 class SlabWriter:

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from mdd_mpi.errors import InputError
 from mdd_mpi.io.atomic import atomic, writing
-from mdd_mpi.io.export.hdf5 import create_hdf5
+from mdd_mpi.io.hdf5_output import created
 from mdd_mpi.parallel.world import World
 from mdd_mpi.synthetic.design import Design
 from mdd_mpi.synthetic.earth import draw_earth
@@ -39,7 +39,7 @@ def write_synthetic(path: str | Path, design: Design, world: World = _ALONE) -> 
         with world.together():
             if world.is_root:
                 with writing(path):
-                    file = output.enter_context(create_hdf5(output.enter_context(atomic(path))))
+                    file = output.enter_context(created(output.enter_context(atomic(path))))
                     _describe(file, model)
         for name, spectra in zip(_CUBES, _my_spectra(model, world), strict=True):
             energy = 0.0

@@ -24,17 +24,18 @@ from mdd_mpi.solvers.problem import Problem, TwoSidedBasis
 from mdd_mpi.solvers.rank import missing_product
 
 
-def best_left(basis: TwoSidedBasis, R: Complex, lam: float) -> Complex:
-    """Row i of C Rᴴ, times (aᵢ RRᴴ + 2λI)⁻¹."""
+def step_left(basis: TwoSidedBasis, L: Complex, R: Complex, lam: float) -> Complex:
+    """L less row i of its gradient times (aᵢ RRᴴ + 2λI)⁻¹."""
+    G = dot(basis.a[:, None] * dot(L, R) - basis.C, R, "b") + np.float32(2 * lam) * L
     mu, T = eigh(gram(R.conj().T))
-    mu = np.maximum(mu, 1e-6 * mu[0] if lam == 0 else 0)
-    weights = 1 / np.maximum(np.multiply.outer(mu, basis.a).T + np.float32(2 * lam), 1e-30)
-    return dot(dot(dot(basis.C, R, "b"), T) * weights, T, "b")
+    hessian = np.multiply.outer(np.maximum(mu, 1e-6 * mu[0]), basis.a).T + np.float32(2 * lam)
+    return L - dot(dot(G, T) * (1 / np.maximum(hessian, 1e-30)), T, "b")
 
 
-def best_right(basis: TwoSidedBasis, L: Complex, lam: float) -> Complex:
-    """(Lᴴ diag(a) L + 2λI)⁻¹ Lᴴ C."""
-    return solve_positive(gram(np.sqrt(basis.a)[:, None] * L), 2 * lam, dot(L, basis.C, "a"))
+def step_right(basis: TwoSidedBasis, L: Complex, R: Complex, lam: float) -> Complex:
+    """R less (Lᴴ diag(a) L + 2λI)⁻¹ times its gradient."""
+    G = dot(L, basis.a[:, None] * dot(L, R) - basis.C, "a") + np.float32(2 * lam) * R
+    return R - solve_positive(gram(np.sqrt(basis.a)[:, None] * L), 2 * lam, G)
 
 
 def start(basis: TwoSidedBasis, lam: float, damping: float, cap: int) -> tuple[Complex, Complex]:
@@ -60,8 +61,9 @@ def descend(
     f, R_before, t = objective(L, R), R, 1.0
     for iteration in range(1, iterations + 1):
         t_next = (1 + (1 + 4 * t * t) ** 0.5) / 2
-        L_next = best_left(basis, R + np.float32((t - 1) / t_next) * (R - R_before), lam)
-        R_next = best_right(basis, L_next, lam)
+        R_ahead = R + np.float32((t - 1) / t_next) * (R - R_before)
+        L_next = step_left(basis, L, R_ahead, lam)
+        R_next = step_right(basis, L_next, R_ahead, lam)
         # Equal norms for a column of L and its row of R: the penalty's least for the same LR.
         balance = ((column_energies(R_next.T) + 1e-20) / (column_energies(L_next) + 1e-20)) ** 0.25
         L_next, R_next = L_next * balance, R_next / balance[:, None]

@@ -49,7 +49,7 @@ def _proximal_step(
     """One step from P with η found by backtracking. Returns the new point, f there, and η."""
     f_P = f(P)
     while True:
-        Q = (P - eta * gradient) / (1 + 2 * eta * lam)
+        Q: Matrix = (P - eta * gradient) / (1 + 2 * eta * lam)
         f_Q, move = f(Q), Q - P
         bound = f_P + np.vdot(gradient, move).real + norm(move) ** 2 / (2 * eta)
         if f_Q <= bound + 1e-14 * f_P or not move.any():

@@ -156,11 +156,12 @@ class Problem:
         H = gram(self.D)
         rounding = 2 * EPS * float(H.diagonal().real.max())
         L = pivoted_cholesky(H, max(_UNLIT * self.least_lam / self.gain, rounding))
-        if L.shape[1] > 0.85 * self.receivers:
-            return self._basis(eigh(H)[1])
         if L.shape[1] == 0:
             return self._basis(L)
-        return self._basis(_eigenvectors(Reflectors(L)))
+        most = L.shape[1] > 0.85 * self.receivers
+        basis = self._basis(eigh(H)[1] if most else _eigenvectors(Reflectors(L)))
+        real = basis.a > rounding / 4  # the rest were lit by nothing but rounding in DᴴD
+        return basis if real.all() else Eigenbasis(basis.V[:, real], basis.a[real], basis.B[real])
 
     @cached_property
     def symmetric(self) -> SymmetricBasis:
@@ -190,7 +191,6 @@ class Problem:
         """The lit directions on the left, and the span of their rows of DᴴU on the right."""
         lit = self.lit
         keep = column_energies(lit.B.T) > (_NEGLIGIBLE * self.least_lam) ** 2
-        keep &= lit.a > 0
         qr = Reflectors(lit.B[keep].T)
         C = qr.triangle().T if keep.any() else np.zeros((0, 0), np.complex64)
         return TwoSidedBasis(

@@ -67,7 +67,7 @@ def test_a_sweep_by_tasks_and_its_collection(small, small_file, tmp_path):
         assert difference(green_of(folder / row["file"]), alone.green) < 0.02
         assert float(row["score"]) == pytest.approx(scores(small, alone)["central"], abs=0.1)
     (best,) = (row for row in rows if row["best"] == "True")
-    assert float(best["score"]) > max(float(row["score"]) for row in rows) - 1
+    assert best["method"] == "qqt" and float(best["lam"]) in (1e-4, 1e-3)
     assert f"best: {folder / best['file']}" in listed and (folder / "summary.png").exists()
     assert not list(folder.glob("*.partial"))
 

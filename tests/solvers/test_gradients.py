@@ -70,9 +70,9 @@ def test_fast_lr_half_steps_land_where_the_gradient_is_zero(case):
         )
 
     R = random_complex(rng, 2, len(basis.a)).astype(np.complex64)
-    L = lr.best_left(basis, R, LAM)
+    L = lr.step_left(basis, R.T, R, LAM)
     assert norm(finite_differences(lambda L: plain(L, R.astype(complex)), L)) < 1e-4
-    R = lr.best_right(basis, L, LAM)
+    R = lr.step_right(basis, L, R, LAM)
     assert norm(finite_differences(lambda R: plain(L.astype(complex), R), R)) < 1e-4
     assert 2 * basis.misfit(L @ R) == pytest.approx(
         norm(D @ basis.V @ L @ R @ basis.W.T - U) ** 2, 1e-4

@@ -4,19 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from mdd_mpi.io.export.contents import Contents, Write
-
-
-@contextmanager
-def create_hdf5(path: Path) -> Iterator[h5py.File]:
-    """A new file on which a full disk is an OSError. HDF5's own driver would meet the fault again
-    as it closes the file, and raise a RuntimeError."""
-    with open(path, "w+b") as raw, h5py.File(raw, "w") as file:
-        yield file
+from mdd_mpi.io.hdf5_output import created
 
 
 class Hdf5:
@@ -24,7 +16,7 @@ class Hdf5:
 
     @contextmanager
     def create(self, path: Path, contents: Contents) -> Iterator[Write]:
-        with create_hdf5(path) as file:
+        with created(path) as file:
             file.attrs.update(contents.scalars())
             file.update(contents.vectors())
             for cube in contents.cubes:
