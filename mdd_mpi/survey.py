@@ -42,8 +42,9 @@ class Wavefield(ABC):
         return self.read(source, source + 1)[0, receiver]
 
     @contextmanager
-    def collective(self, comm: Any) -> Iterator[bool]:
-        """Inside, every process of `comm` calls `read` equally often. True if that is used."""
+    def held_open(self, comm: Any = None) -> Iterator[bool]:
+        """A stretch of many reads, for which the file may stay open. With a `comm`, each of its
+        processes calls `read` equally often, and True says that they read collectively."""
         yield False
 
     def release(self) -> None:  # noqa: B027

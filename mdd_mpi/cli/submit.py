@@ -48,7 +48,7 @@ class _Submit(click.Command):
     def __init__(
         self, name: str, real: click.Command, plan: Callable[..., Chain], text: str
     ) -> None:
-        self.inherited = [p for p in real.params if p.name not in ("dry_run", "task", "register")]
+        self.inherited = [p for p in real.params if p.name not in ("dry_run", "task")]
         self._plan = plan
         params = [*_RESOURCES, *_SITE, *self.inherited]
         super().__init__(name, params=params, help=text)

@@ -18,7 +18,7 @@ from mdd_mpi.cli.options import (
     solver_options,
     transform_options,
 )
-from mdd_mpi.cli.processes import all_processes, once
+from mdd_mpi.cli.processes import all_processes
 from mdd_mpi.errors import InputError
 from mdd_mpi.pipeline import provenance
 from mdd_mpi.pipeline.job import Job
@@ -42,7 +42,7 @@ def _this_command() -> list[str]:
     for word in given:
         if word == "--task":
             next(given, None)
-        elif word not in ("--register", "--overwrite") and not word.startswith("--task="):
+        elif word != "--overwrite" and not word.startswith("--task="):
             words.append(word)
     return words
 
@@ -53,11 +53,10 @@ def _this_command() -> list[str]:
 @click.option("--rank", type=OrAuto(int, many=True), metavar="K,K,…", help="Rank caps [auto].")
 @click.option("--method", default="qqt", metavar="M,M,…", help="Methods, as for solve [qqt].")
 @click.option("--task", type=int, metavar="I", help="Run point I alone, counted from 0.")
-@click.option("--register", is_flag=True, hidden=True)  # for `submit`: only list the points
 @solver_options
 @transform_options
 @input_options
-def command(output: Path, task: int | None, register: bool, **options: Any) -> None:
+def command(output: Path, task: int | None, **options: Any) -> None:
     """Solve for every combination of λ, rank and method, reading and diagonalising once.
 
     Each point is an ordinary result file in DIR, and a finished one is not run again. `collect`
@@ -74,9 +73,6 @@ def command(output: Path, task: int | None, register: bool, **options: Any) -> N
     def list_points() -> None:
         folder.register(points, _this_command())
 
-    if register:
-        once(list_points)
-        return
     world = all_processes()
     signals.listen()
     console, keywords = Terminal(world), pop_input(options)

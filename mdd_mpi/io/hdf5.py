@@ -4,7 +4,7 @@ import errno
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +124,9 @@ class Hdf5Array(Stored):
         if self._chunks:
             chunk_bytes = math.prod(self._chunks) * self.dtype.itemsize
             self.overhead_bytes = (8 << 20) + (3 * chunk_bytes if filters else 0)
-        self._shared: Any = None
+        self._shared: Any = None  # the dataset, while it is read collectively
+        self._kept: Any = None  # or while `_keeper` holds it open for this process
+        self._keeper: ExitStack | None = None
 
     def granule(self, axis: int) -> int:
         if self._chunks:
@@ -140,8 +142,12 @@ class Hdf5Array(Stored):
             with reading(self.path, *_FAULTS):
                 _read(self._shared, box, block, collectively=True)
         elif block.size:
-            with opened(self._absolute) as file:
-                dataset = file[self.name]
+            with ExitStack() as briefly, reading(self.path, *_FAULTS):
+                if (dataset := self._kept) is None:
+                    dataset = (self._keeper or briefly).enter_context(opened(self._absolute))[
+                        self.name
+                    ]
+                    self._kept = dataset if self._keeper else None
                 if dataset.shape != self.shape:
                     raise InputError(f"{self.path} changed while it was read: run again")
                 _check_sources(dataset, f"'{self.name}' in {self.path}", box)
@@ -149,13 +155,16 @@ class Hdf5Array(Stored):
         return block.view(self.dtype)
 
     @contextmanager
-    def collective(self, comm: Any) -> Iterator[bool]:
-        if comm is None or not h5py.get_config().mpi or not self._plain:
-            yield False
-            return
+    def held_open(self, comm: Any) -> Iterator[bool]:
+        shared = comm is not None and h5py.get_config().mpi and self._plain
         # If one process cannot see the file, all read alone, and that one reports it.
-        if not all(comm.allgather(os.access(self._absolute, os.R_OK))):
-            yield False
+        if not (shared and all(comm.allgather(os.access(self._absolute, os.R_OK)))):
+            keeper = self._keeper = ExitStack()
+            try:
+                yield False
+            finally:
+                self._keeper = self._kept = None
+                keeper.close()
             return
         with reading(self.path, *_FAULTS):
             file = h5py.File(self._absolute, "r", driver="mpio", comm=comm)
@@ -168,7 +177,7 @@ class Hdf5Array(Stored):
                 self._shared = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_shared": None}
+        return self.__dict__ | dict.fromkeys(("_shared", "_kept", "_keeper"))
 
 
 def _read(dataset: Any, box: Box, block: NDArray[Any], *, collectively: bool) -> None:

@@ -53,7 +53,7 @@ class Stored(ABC):
         """The shape of the blocks in which the whole array is best read."""
 
     @contextmanager
-    def collective(self, comm: Any) -> Iterator[bool]:
+    def held_open(self, comm: Any) -> Iterator[bool]:
         yield False
 
     def grown(self, unit: tuple[int, ...]) -> tuple[int, ...]:
@@ -90,11 +90,9 @@ class StoredWavefield(Wavefield):
         return type(self), (self.stored, self.order)
 
     @contextmanager
-    def collective(self, comm: Any) -> Iterator[bool]:
-        if self._granule > 1:  # reads then depend on each process's cache
-            yield False
-            return
-        with self.stored.collective(comm) as used:
+    def held_open(self, comm: Any = None) -> Iterator[bool]:
+        # With a granule of several shots, reads depend on each process's cache.
+        with self.stored.held_open(comm if self._granule == 1 else None) as used:
             yield used
 
     def read(self, start: int, stop: int) -> NDArray[Any]:

@@ -101,7 +101,9 @@ class Frequencies:
         self.singular_values = drawn, np.stack(list(self.world.merge(values).values()))
         # A rough ‖DᴴU‖₂ or ‖D‖₂² at each frequency, from below, and its exact maximum.
         self.norms = dict(zip(penalties, np.transpose(norms), strict=True))
-        self.lam_scale: dict[str, float] = {penalty: self._largest(penalty) for penalty in penalties}
+        self.lam_scale: dict[str, float] = {
+            penalty: self._largest(penalty) for penalty in penalties
+        }
 
     def _largest(self, penalty: str) -> float:
         """Spend more Lanczos steps on fewer and fewer frequencies."""

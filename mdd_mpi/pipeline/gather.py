@@ -14,6 +14,8 @@ from mdd_mpi.parallel.world import World
 from mdd_mpi.pipeline.lags import Lags
 from mdd_mpi.solvers.forms import Form
 
+GATHERS_PER_WRITE = 4  # few enough to stay in the cache
+
 
 def write_result(
     path: Path,
@@ -69,7 +71,7 @@ def _write_green(
     owned = [np.flatnonzero((owners == p) & (record.ranks > 0)) for p in range(world.size)]
     mine, lags = owned[world.index].tolist(), Lags(record)
     sending = np.empty(len(mine) * world.size * rows * receivers, np.complex64)
-    cube = np.empty((rows, *record.shape[1:]), np.float32)
+    cube = np.empty((min(rows, GATHERS_PER_WRITE), *record.shape[1:]), np.float32)
     for sources in blocks(receivers, world.size, rows):
         own = sources[world.index]
         wanted = np.concatenate([np.arange(len(part)) + part.start for part in sources])
@@ -87,8 +89,11 @@ def _write_green(
                 for out, end, part in zip(outgoing, ends, sources, strict=True):
                     out[slot] = X[end - len(part) : end]
         parts = world.exchange(outgoing, [(len(theirs), len(own), receivers) for theirs in owned])
-        for at in range(len(own)):
-            lags.to_time([(i, part[:, at]) for i, part in zip(owned, parts, strict=True)], cube[at])
-        with world.together():
-            writer.write("green", own.start, cube[: len(own)])
+        for first in range(0, max(map(len, sources)), len(cube)):
+            some = range(len(own))[first : first + len(cube)]
+            for gather, at in zip(cube, some, strict=False):
+                lags.to_time(zip(owned, (part[:, at] for part in parts), strict=True), gather)
+            with world.together():
+                writer.write("green", own.start + first, cube[: len(some)])
+        del parts
         advance(len(wanted))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mdd_mpi.errors import InputError
 from mdd_mpi.parallel.node import resident_memory, share_of_memory
 from mdd_mpi.parallel.world import World
+from mdd_mpi.pipeline.gather import GATHERS_PER_WRITE
 from mdd_mpi.pipeline.plan import Plan
 from mdd_mpi.pipeline.transform import shots_per_block
 from mdd_mpi.settings import Settings
@@ -124,12 +125,14 @@ def budget(
     probes_kept = working + probes <= limit.bytes
 
     one_answer = max(factor_bytes(sources, receivers, settings) for settings in points)
-    row = receivers * (_COMPLEX * (owned * processes + count) + 4 * (samples + plan.lags_before))
+    base += 4 * GATHERS_PER_WRITE * receivers * (samples + plan.lags_before)
+    row = _COMPLEX * receivers * (owned * processes + count * (processes > 1))
     spare = limit.bytes - base - 2 * one_answer
-    rows = min(max(1, 32_000_000 // row), -(-receivers // processes))
+    # Products need some 48 rows in all to run at the speed of BLAS.
+    rows = min(-(-48 // processes), max(1, 64_000_000 // row), -(-receivers // processes))
     streamed = owned * one_answer + rows * row > spare
     if streamed:  # every block then costs a pass over the factors, so make it larger
-        rows = max(1, min(int(0.8 * spare) // row, 4 * rows, -(-receivers // processes)))
+        rows = max(1, min(int(0.8 * spare) // row, 2 * rows, -(-receivers // processes)))
     gathering = base + rows * row + one_answer * (2 if streamed else owned)
 
     peak = max(working + probes * probes_kept, gathering)

@@ -118,7 +118,8 @@ def truth_slices(data: Frequencies) -> Arrays:
     slices: Arrays = {"wavelet": survey.wavelet}
     if survey.truth is not None:
         sources = np.unique(np.array([1, 2, 3]) * len(kept) // 4)
-        with suppress(InputError):  # a damaged truth must not cost the result
+        # A damaged truth must not cost the result.
+        with suppress(InputError), survey.truth.held_open():
             gathers = [survey.truth[int(kept[source])][kept] for source in sources]
             section = [survey.truth.trace(int(at), int(at)).copy() for at in kept]
             slices["truth_sources"] = sources

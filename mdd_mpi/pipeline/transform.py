@@ -60,11 +60,9 @@ class _Transform:
         """Every process's block of shots, round by round."""
         survey, world = self.survey, self.world
         with ExitStack() as files:
-            if world.size > 1:
-                used = [
-                    files.enter_context(w.collective(world.comm)) for w in (survey.down, survey.up)
-                ]
-                self.census.collective = any(used)
+            comm = world.comm if world.size > 1 else None
+            used = [files.enter_context(w.held_open(comm)) for w in (survey.down, survey.up)]
+            self.census.collective = any(used)
             for shots in blocks(survey.shape[0], world.size, shots_per_block(survey)):
                 yield shots
                 advance(sum(map(len, shots)))

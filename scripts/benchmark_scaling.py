@@ -1,0 +1,149 @@
+#!/usr/bin/env python3
+"""How a run scales: with processes, with the survey's size, under a memory limit, and, by
+simulation, past this machine's cores."""
+
+import math
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import h5py
+import measure
+import numpy as np
+
+import mdd_mpi
+from mdd_mpi.io.pieces import Piece, PiecesOnDisk
+from mdd_mpi.parallel.schedule import deal
+from mdd_mpi.parallel.world import World
+from mdd_mpi.pipeline.job import Job
+from mdd_mpi.pipeline.memory import frequency_bytes
+from mdd_mpi.settings import Settings
+
+Row = list[object]
+LAM = "--lam", 1e-3
+NETWORK = 1.25e9  # bytes a second in and out of each process: 10 Gbit/s
+
+
+def two_processes(survey: Path, out: Path, repeats: int) -> Iterator[Row]:
+    for name, options in (("`--lam 1e-3`", LAM), ("no flags", ())):
+        tasks = {n: partial(measure.solve, survey, out, *options, processes=int(n)) for n in "12"}
+        one, two = measure.alternate(tasks, repeats).values()
+        yield [
+            name,
+            f"{one.seconds:.1f} s",
+            f"{two.seconds:.1f} s",
+            f"{one.seconds / two.seconds:.2f}×",
+        ]
+
+
+def sizes(folder: Path, out: Path, size: int, repeats: int) -> Iterator[Row]:
+    for n in (round(size / 10**0.5), size):
+        survey = measure.square_survey(folder, n)
+        tasks = {p: partial(measure.solve, survey, out, *LAM, processes=int(p)) for p in "12"}
+        for processes, run in measure.alternate(tasks, repeats).items():
+            plan = measure.solve(survey, out, *LAM, "--dry-run", processes=int(processes))
+            foretold = plan.number(r"memory: +([\d.]+) MB")
+            over = f"{foretold:.0f} MB ({foretold / run.megabytes - 1:+.0%})"
+            yield [n, processes, f"{run.seconds:.1f} s", f"{run.megabytes:.0f} MB", over]
+
+
+def limited(survey: Path, folder: Path, repeats: int) -> Iterator[Row]:
+    free, bound = folder / "free.h5", folder / "bound.h5"
+    tasks = {
+        "none": partial(measure.solve, survey, free, *LAM),
+        "400M": partial(measure.solve, survey, bound, *LAM, "--max-memory", "400M"),
+    }
+    runs = measure.alternate(tasks, repeats)
+    first, second = (mdd_mpi.open_result(path).green for path in (free, bound))
+    differences = 0, np.linalg.norm(first - second) / np.linalg.norm(first)
+    for (name, run), difference in zip(runs.items(), differences, strict=True):
+        ratio = run.seconds / runs["none"].seconds
+        yield [
+            name,
+            f"{run.megabytes:.0f} MB",
+            f"{run.seconds:.1f} s ({ratio:.2f}×)",
+            f"{difference:.0e}",
+        ]
+
+
+def saving(survey: Path, out: Path) -> Iterator[Row]:
+    """Save, read back and delete a run's own factors, as the run does."""
+    for name, options in (("`qqt`", ()), ("`lsq-sym`", ("--method", "lsq-sym", *LAM))):
+        run, pieces = measure.solve(survey, out, *options), PiecesOnDisk(out.parent, "benchmark")
+        forms = {
+            str(i): Piece({}, list(X.factors))
+            for i, X in enumerate(mdd_mpi.open_result(out)._forms())
+        }
+        seconds = sum(measure.clocked(partial(pieces.save, *item)) for item in forms.items())
+        for step in (pieces.load, pieces.discard):
+            seconds += sum(measure.clocked(partial(step, key)) for key in forms)
+        yield [name, f"{seconds:.2f} s", f"{seconds / run.seconds:.1%}"]
+
+
+def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row]:
+    """Deal the frequencies as a run would, and add up their measured times."""
+    runs, times = [], []
+    for _ in range(repeats):
+        runs.append(measure.solve(survey, out, "--lam", lam))
+        with h5py.File(out) as file:
+            times.append(file["diagnostics/seconds"][()])
+    seconds, stage = np.min(times, axis=0), {}
+    for name in ("read", "inspect", "write"):
+        stage[name] = min(run.number(rf"{name} ([\d.]+) s") for run in runs)
+    job = Job(mdd_mpi.read_survey(survey), [Settings(lam=lam)], World(), sys.maxsize)
+    sources, receivers, _ = job.survey.shape
+    seconds = seconds + stage["inspect"] / len(seconds)
+    volume = 8 * len(seconds) * receivers * (2 * sources + receivers)
+    whole = seconds.sum() + stage["read"] + stage["write"]
+    for processes in (16, 64, 256):
+        solving = np.bincount(deal(job.costs, processes), seconds).max()
+        reading = stage["read"] * math.ceil(sources / processes) / sources
+        writing = stage["write"] * math.ceil(receivers / processes) / receivers
+        parallel = solving + reading + writing + volume / processes / NETWORK
+        alone = seconds.sum() / processes / solving
+        yield [f"{lam:g}", processes, f"{alone:.0%}", f"{whole / processes / parallel:.0%}"]
+
+
+def largest_frequency() -> Iterator[Row]:
+    for gigabytes in (64, 256, 1024):
+        n = math.isqrt(gigabytes * 10**9 // frequency_bytes(1, 1, Settings()))
+        yield [f"{gigabytes} GB", f"{round(n, -2):,}"]
+
+
+def main() -> None:
+    parts = ["processes", "sizes", "limit", "saving", "simulation"]
+    parser = measure.parser(__doc__)
+    parser.add_argument("--size", type=int, default=401, help="shots and receivers [401]")
+    parser.add_argument("--repeats", type=int, default=3, help="rounds; the median counts [3]")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    args = parser.parse_args()
+    with measure.bench(args.folder) as folder:
+        survey, out, repeats = (
+            measure.square_survey(folder, args.size),
+            folder / "result.h5",
+            args.repeats,
+        )
+        measure.solve(survey, out, *LAM)  # warms the file cache
+        if "processes" in args.only:
+            measure.table(
+                ["Run", "1 process", "2 processes", "Speed-up"], two_processes(survey, out, repeats)
+            )
+        if "sizes" in args.only:
+            header = ["Shots and receivers", "Processes", "Time", "Peak memory", "`--dry-run` says"]
+            measure.table(header, sizes(folder, out, args.size, repeats))
+        if "limit" in args.only:
+            header = ["`--max-memory`", "Peak memory", "Time", "Difference in `green`"]
+            measure.table(header, limited(survey, folder, repeats))
+        if "saving" in args.only:
+            measure.table(["Method", "Saving progress", "Part of the run"], saving(survey, out))
+        if "simulation" in args.only:
+            rows = (row for lam in (1e-3, 3e-5) for row in simulated(survey, out, lam, repeats))
+            measure.table(["λ", "Processes", "Efficiency of the solve", "Of all stages"], rows)
+            measure.table(
+                ["Memory of a node", "Most receivers, with as many shots"], largest_frequency()
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+#!/usr/bin/env python3
+"""One frequency on one thread: the fast solvers against the published algorithms, and the
+arithmetic rate of `qqt` against this machine's `cgemm`."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import measure
+import numpy as np
+import scipy.fft
+from numpy.linalg import norm
+from scipy.linalg import blas, lapack
+from threadpoolctl import threadpool_limits
+
+import mdd_mpi
+from mdd_mpi.solvers import qqt
+
+Pairs = Sequence[tuple[Any, Any]]
+
+# Real operations for each call, from its arguments and result. The eigenproblem's count is that
+# of Cholesky, reduction, tridiagonalisation, divide and conquer, and two back-transformations.
+OPERATIONS: dict[tuple[Any, str], Callable[[Any, Any], float]] = {
+    (blas, "cgemm"): lambda args, C: 8 * C.size * np.sqrt(args[1].size * args[2].size / C.size),
+    (blas, "cherk"): lambda args, C: 4 * len(C) * args[1].size,
+    (blas, "csyrk"): lambda args, C: 4 * len(C) * args[1].size,
+    (blas, "csymm"): lambda args, C: 8 * len(C) * C.size,
+    (lapack, "chegvd"): lambda args, _: 24 * len(args[0]) ** 3,
+}
+
+
+def across_the_band(survey: Path, count: int) -> tuple[Pairs, float]:
+    """D and U at frequencies spread evenly over the band, and the absolute λ for a relative 1."""
+    known = mdd_mpi.read_survey(survey)
+    result = mdd_mpi.solve(known, lam=1e-1)
+    chosen = result.frequency[
+        ((np.arange(count) + 0.5) * len(result.frequency) / count).astype(int)
+    ]
+    bins = np.round(chosen * result.nfft * result.dt).astype(int)
+    D, U = (
+        np.stack([scipy.fft.rfft(cube[shot], result.nfft).T[bins] for shot in range(len(cube))], 1)
+        for cube in (known.down, known.up)
+    )
+    return list(zip(D.copy(), U.copy(), strict=True)), result.lam_abs / result.lam
+
+
+def compare(pairs: Pairs, method: str, lam: float) -> list[str]:
+    seconds, counts, ratios = {"fast": 0.0, "paper": 0.0}, {"fast": [], "paper": []}, []
+    for D, U in pairs:
+        objectives = {}
+        for solver in seconds:
+            start = time.perf_counter()
+            fit = mdd_mpi.solve_frequency(D, U, method, min(100, D.shape[1]), lam, solver)
+            seconds[solver] += time.perf_counter() - start
+            counts[solver].append(fit.iterations)
+            penalty = lam * sum(norm(factor.astype(complex)) ** 2 for factor in fit.factors)
+            objectives[solver] = norm(D.astype(complex) @ fit.matrix() - U) ** 2 / 2 + penalty
+        ratios.append(objectives["fast"] / objectives["paper"])
+    return [
+        *(
+            f"{1e3 * seconds[s] / len(pairs):.0f} ms, {min(counts[s])}–{max(counts[s])}"
+            for s in seconds
+        ),
+        f"{seconds['paper'] / seconds['fast']:.0f}×",
+        f"{min(ratios):.3f} to {max(ratios):.4f}",
+    ]
+
+
+def rates(pairs: Pairs, lam: float) -> Iterator[list[str]]:
+    """Count the operations in `descend`, then time it with no counting, beside a large product."""
+    calls, descend, operations = [], qqt.descend, 0.0
+
+    def counting(
+        real: Callable[..., Any], count: Callable[[Any, Any], float]
+    ) -> Callable[..., Any]:
+        def call(*args: Any, **keywords: Any) -> Any:
+            nonlocal operations
+            result = real(*args, **keywords)
+            operations += count(args, result)
+            return result
+
+        return call
+
+    with patch.object(qqt, "descend", lambda *args: calls.append(args) or descend(*args)):
+        for D, U in pairs:
+            mdd_mpi.solve_frequency(D, U, "qqt", min(100, D.shape[1]), lam)
+    with ExitStack() as patches:
+        for (module, name), count in OPERATIONS.items():
+            patches.enter_context(
+                patch.object(module, name, counting(getattr(module, name), count))
+            )
+        for args in calls:
+            descend(*args)
+    A = np.asfortranarray(pairs[len(pairs) // 2][0])
+    tasks = lambda: [descend(*args) for args in calls], partial(blas.cgemm, 1, A, A, trans_a=2)
+    iterating, product = np.min([[measure.clocked(task) for task in tasks] for _ in range(15)], 0)
+    ours, peak = operations / iterating / 1e9, 8 * A.size * A.shape[1] / product / 1e9
+    yield [f"{ours:.0f} Gflop/s", f"{peak:.0f} Gflop/s", f"{ours / peak:.0%}"]
+
+
+def main() -> None:
+    parser = measure.parser(__doc__)
+    parser.add_argument("--size", type=int, default=401, help="shots and receivers [401]")
+    parser.add_argument("--frequencies", type=int, default=8, help="across the band [8]")
+    parser.add_argument("--lam", type=float, nargs="+", default=[1e-3, 1e-4], help="relative")
+    parser.add_argument("--methods", nargs="*", default=["qqt", "lr"])
+    args = parser.parse_args()
+    with measure.bench(args.folder) as folder, threadpool_limits(1):
+        pairs, scale = across_the_band(measure.square_survey(folder, args.size), args.frequencies)
+        measure.table(
+            [
+                "Method, k = 100",
+                "λ",
+                "Fast: time, iterations",
+                "Paper",
+                "Speed-up",
+                "Objective, fast over paper",
+            ],
+            (
+                [f"`{m}`", f"{lam:g}", *compare(pairs, m, lam * scale)]
+                for m in args.methods
+                for lam in args.lam
+            ),
+        )
+        measure.table(
+            ["λ", "Iterations of `qqt`", "`cgemm`", "Ratio"],
+            ([f"{lam:g}", *row] for lam in args.lam for row in rates(pairs, lam * scale)),
+        )
+
+
+if __name__ == "__main__":
+    main()
