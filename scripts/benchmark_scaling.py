@@ -22,7 +22,7 @@ from mdd_mpi.settings import Settings
 
 Row = list[object]
 LAM = "--lam", 1e-3
-NETWORK = 1.25e9  # bytes a second in and out of each process: 10 Gbit/s
+NETWORKS = 100e9, 10e9  # bits a second, in and out of each process
 
 
 def two_processes(survey: Path, out: Path, repeats: int) -> Iterator[Row]:
@@ -95,14 +95,15 @@ def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row
     sources, receivers, _ = job.survey.shape
     seconds = seconds + stage["inspect"] / len(seconds)
     volume = 8 * len(seconds) * receivers * (2 * sources + receivers)
-    whole = seconds.sum() + stage["read"] + stage["write"]
     for processes in (16, 64, 256):
         solving = np.bincount(deal(job.costs, processes), seconds).max()
+        fast, slow = (solving + 8 * volume / processes / speed for speed in NETWORKS)
         reading = stage["read"] * math.ceil(sources / processes) / sources
         writing = stage["write"] * math.ceil(receivers / processes) / receivers
-        parallel = solving + reading + writing + volume / processes / NETWORK
-        alone = seconds.sum() / processes / solving
-        yield [f"{lam:g}", processes, f"{alone:.0%}", f"{whole / processes / parallel:.0%}"]
+        alone = seconds.sum(), seconds.sum(), seconds.sum() + stage["read"] + stage["write"]
+        shared = fast, slow, fast + reading + writing
+        parts = (one / processes / many for one, many in zip(alone, shared, strict=True))
+        yield [f"{lam:g}", processes, *(f"{part:.0%}" for part in parts)]
 
 
 def largest_frequency() -> Iterator[Row]:
@@ -139,7 +140,9 @@ def main() -> None:
             measure.table(["Method", "Saving progress", "Part of the run"], saving(survey, out))
         if "simulation" in args.only:
             rows = (row for lam in (1e-3, 3e-5) for row in simulated(survey, out, lam, repeats))
-            measure.table(["λ", "Processes", "Efficiency of the solve", "Of all stages"], rows)
+            measure.table(
+                ["λ", "Processes", "At 100 Gbit/s", "At 10 Gbit/s", "At 100, with files"], rows
+            )
             measure.table(
                 ["Memory of a node", "Most receivers, with as many shots"], largest_frequency()
             )

@@ -4,7 +4,7 @@ arithmetic rate of `qqt` against this machine's `cgemm`."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ OPERATIONS: dict[tuple[Any, str], Callable[[Any, Any], float]] = {
 def across_the_band(survey: Path, count: int) -> tuple[Pairs, float]:
     """D and U at frequencies spread evenly over the band, and the absolute λ for a relative 1."""
     known = mdd_mpi.read_survey(survey)
-    result = mdd_mpi.solve(known, lam=1e-1)
+    result = mdd_mpi.solve(known, lam=1e-2)
     chosen = result.frequency[
         ((np.arange(count) + 0.5) * len(result.frequency) / count).astype(int)
     ]
@@ -72,7 +72,8 @@ def compare(pairs: Pairs, method: str, lam: float) -> list[str]:
 
 def rates(pairs: Pairs, lam: float) -> Iterator[list[str]]:
     """Count the operations in `descend`, then time it with no counting, beside a large product."""
-    calls, descend, operations = [], qqt.descend, 0.0
+    calls, made, operations = [], [], 0.0
+    descend, preconditioner = qqt.descend, qqt.Preconditioner
 
     def counting(
         real: Callable[..., Any], count: Callable[[Any, Any], float]
@@ -85,21 +86,40 @@ def rates(pairs: Pairs, lam: float) -> Iterator[list[str]]:
 
         return call
 
-    with patch.object(qqt, "descend", lambda *args: calls.append(args) or descend(*args)):
+    @contextmanager
+    def counted() -> Iterator[None]:
+        with ExitStack() as patches:
+            for (module, name), count in OPERATIONS.items():
+                patches.enter_context(
+                    patch.object(module, name, counting(getattr(module, name), count))
+                )
+            yield
+
+    with (
+        patch.object(qqt, "descend", lambda *args: calls.append(args) or descend(*args)),
+        patch.object(
+            qqt, "Preconditioner", lambda *args: made.append(args) or preconditioner(*args)
+        ),
+    ):
         for D, U in pairs:
             mdd_mpi.solve_frequency(D, U, "qqt", min(100, D.shape[1]), lam)
-    with ExitStack() as patches:
-        for (module, name), count in OPERATIONS.items():
-            patches.enter_context(
-                patch.object(module, name, counting(getattr(module, name), count))
-            )
+    with counted():
         for args in calls:
             descend(*args)
+    whole, operations = operations, 0.0
+    for args in made:
+        with counted():
+            preconditioner(*args)
     A = np.asfortranarray(pairs[len(pairs) // 2][0])
-    tasks = lambda: [descend(*args) for args in calls], partial(blas.cgemm, 1, A, A, trans_a=2)
-    iterating, product = np.min([[measure.clocked(task) for task in tasks] for _ in range(15)], 0)
-    ours, peak = operations / iterating / 1e9, 8 * A.size * A.shape[1] / product / 1e9
-    yield [f"{ours:.0f} Gflop/s", f"{peak:.0f} Gflop/s", f"{ours / peak:.0%}"]
+    tasks = (
+        lambda: [descend(*args) for args in calls],
+        lambda: [preconditioner(*args) for args in made],
+        partial(blas.cgemm, 1, A, A, trans_a=2),
+    )
+    iterating, making, product = np.min([list(map(measure.clocked, tasks)) for _ in range(25)], 0)
+    peak = 8 * A.size * A.shape[1] / product
+    ours = (whole - operations) / (iterating - making), whole / iterating
+    yield [f"{peak / 1e9:.0f} Gflop/s", *(f"{r / 1e9:.0f} Gflop/s ({r / peak:.0%})" for r in ours)]
 
 
 def main() -> None:
@@ -127,7 +147,7 @@ def main() -> None:
             ),
         )
         measure.table(
-            ["λ", "Iterations of `qqt`", "`cgemm`", "Ratio"],
+            ["λ", "`cgemm`", "Iterations", "With making the preconditioner"],
             ([f"{lam:g}", *row] for lam in args.lam for row in rates(pairs, lam * scale)),
         )
 

@@ -137,9 +137,8 @@ def bench(folder: Path | None) -> Iterator[Path]:
     """Name the hardware, compile the package as an install does, and yield a working folder."""
     cpuinfo = Path("/proc/cpuinfo")
     models = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
-    print(
-        f"{(models or [platform.machine()])[0]}, {os.cpu_count()} cores, mdd-mpi {mdd_mpi.__version__}"
-    )
+    processor = models[0] if models else platform.machine()
+    print(f"{processor}, {os.cpu_count()} cores, mdd-mpi {mdd_mpi.__version__}")
     compileall.compile_dir(Path(mdd_mpi.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = folder or Path(scratch)

@@ -1,5 +1,6 @@
 """The `mdd-mpi` command: one module for each subcommand, with arguments in and text out."""
 
+import gc
 import io
 import os
 import sys
@@ -35,7 +36,15 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"mdd_mpi.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        # The libraries' objects live to the end. Sweeping them for garbage, as they load and
+        # again at exit, would take a quarter of a second that no process count can shorten.
+        gc.disable()
+        module = import_module(f"mdd_mpi.cli.{cmd_name}")
+        gc.freeze()
+        gc.enable()
+        return module.command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

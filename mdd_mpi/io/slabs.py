@@ -32,12 +32,16 @@ def reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: DTypeLi
 
 
 class SlabWriter:
-    """Every process calls `write` equally often, with an empty block when it has nothing."""
+    """Every process calls `write` equally often, with an empty block when it has nothing.
+
+    A failed write is kept until `check`, or the end, where all processes raise it together.
+    """
 
     def __init__(self, path: Path, world: World) -> None:
         self._path, self._world = path, world
         self._file: Any = None
         self._descriptor = -1
+        self._fault: OSError | None = None
 
     def __enter__(self) -> "SlabWriter":
         self._places = self._world.on_root(self._survey_file)
@@ -68,13 +72,21 @@ class SlabWriter:
     def write(self, name: str, start: int, block: NDArray[Any], axis: int = 0) -> None:
         """Put `block`, of the dataset's type, at index `start` of `axis`: the first or second."""
         offset, shape = self._places[name]
-        if self._file is not None:
-            self._write_collectively(name, start, np.ascontiguousarray(block), axis)
-        elif block.size:
-            step = block.itemsize * int(np.prod(shape[axis + 1 :]))
-            with writing(self._path):
+        try:
+            if self._file is not None:
+                self._write_collectively(name, start, np.ascontiguousarray(block), axis)
+            elif block.size:
+                step = block.itemsize * int(np.prod(shape[axis + 1 :]))
                 for index, run in enumerate(block if axis else [block]):
                     self._write_bytes(run, offset + (index * shape[axis] + start) * step)
+        except OSError as error:
+            self._fault = self._fault or error
+
+    def check(self) -> None:
+        """Raise on every process if a write has failed on any."""
+        with self._world.together(), writing(self._path):
+            if self._fault is not None:
+                raise self._fault
 
     def _write_bytes(self, run: NDArray[Any], offset: int) -> None:
         data = np.ascontiguousarray(run).reshape(-1).view(np.uint8).data
@@ -101,8 +113,7 @@ class SlabWriter:
         else:
             target.select_none()
             source.select_none()
-        with writing(self._path):
-            dataset.id.write(source, target, block, dxpl=self._transfer)
+        dataset.id.write(source, target, block, dxpl=self._transfer)
 
     def sync(self) -> None:
         """Put every process's slabs on disk."""
@@ -119,4 +130,4 @@ class SlabWriter:
         elif kind is None or isinstance(error, MddError):  # closing is collective: all must be here
             self._file.close()
         if kind is None:
-            self._world.wait_for_all()
+            self.check()

@@ -1,5 +1,6 @@
 """The processes of a run, with or without MPI, and how they fail together."""
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -93,7 +94,7 @@ class World:
             source, target = (self.index - step) % self.size, (self.index + step) % self.size
             requests += [self.comm.Irecv(piece, source) for piece in pieces(incoming[source])]
             requests += [self.comm.Isend(piece, target) for piece in pieces(outgoing[target])]
-        wait(requests)
+        wait(requests, patience_s=0.05)  # data only moves while both ends are asking for it
         return incoming
 
     def _objects(self) -> Any:
@@ -108,10 +109,12 @@ def pieces(array: NDArray[Any]) -> list[NDArray[np.uint8]]:
     return [raw[at : at + MAX_MESSAGE_BYTES] for at in range(0, raw.size, MAX_MESSAGE_BYTES)]
 
 
-def wait(requests: list[Any]) -> None:
-    """Complete MPI requests, giving the core away once the wait is no longer short."""
-    patience = time.monotonic() + 1e-3
+def wait(requests: list[Any], patience_s: float = 2e-3) -> None:
+    """Complete MPI requests, giving way to other processes, and asleep once patience runs out."""
+    drowsy = time.monotonic() + patience_s
     for request in requests:
         while not request.Test():
-            if time.monotonic() > patience:
+            if time.monotonic() > drowsy:
                 time.sleep(5e-5)
+            else:
+                os.sched_yield()

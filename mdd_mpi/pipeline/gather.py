@@ -51,11 +51,10 @@ def _write_factors(
         with world.together():
             factors = form_at(mine[turn]).factors if turn < len(mine) else None
         for at, name in enumerate(record.form.names):
-            with world.together():
-                if factors is None:
-                    writer.write(f"factors/{name}", 0, nothing)
-                else:
-                    writer.write(f"factors/{name}", offsets[mine[turn]], factors[at].ravel())
+            if factors is None:
+                writer.write(f"factors/{name}", 0, nothing)
+            else:
+                writer.write(f"factors/{name}", offsets[mine[turn]], factors[at].ravel())
 
 
 def _write_green(
@@ -93,7 +92,7 @@ def _write_green(
             some = range(len(own))[first : first + len(cube)]
             for gather, at in zip(cube, some, strict=False):
                 lags.to_time(zip(owned, (part[:, at] for part in parts), strict=True), gather)
-            with world.together():
-                writer.write("green", own.start + first, cube[: len(some)])
+            writer.write("green", own.start + first, cube[: len(some)])
         del parts
+        writer.check()
         advance(len(wanted))

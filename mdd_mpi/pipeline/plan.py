@@ -58,16 +58,16 @@ class Plan:
     def costs(self, settings: Settings) -> NDArray[np.float64]:
         """The relative time that each frequency will take.
 
-        The number of directions that waves light rises in step with frequency, and the work with
-        its square and more. Where λ exceeds the data, X = 0 is found at once.
+        The number of directions that waves light rises in step with frequency, and the work a
+        little faster. Where λ exceeds the data, X = 0 is found at once.
         """
         if settings.kind.penalty != "norm":
             return np.ones(len(self.bins))
         lam = 1e-4 if settings.lam == "auto" else settings.lam
         margin = np.log10(np.maximum(self.strength, 1e-30) / max(lam, 1e-30))
-        alive = np.clip(margin + 0.5, 0, 1)
+        alive = np.clip(2 * margin, 0, 1)
         lit = (self.bins + 1) / (self.bins[alive > 0.5].max(initial=self.bins[0]) + 1)
-        return 0.01 + alive * (0.15 + np.minimum(lit, 1) ** 1.5)
+        return 0.03 + alive * (0.3 + np.minimum(lit, 1) ** 1.25)
 
 
 def transform_length(survey: Survey, settings: Settings) -> tuple[int, int]:

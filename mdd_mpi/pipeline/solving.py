@@ -19,6 +19,7 @@ from mdd_mpi.pipeline.frequencies import Frequencies
 from mdd_mpi.settings import Settings
 from mdd_mpi.solvers.fit import Fit
 from mdd_mpi.solvers.forms import Form
+from mdd_mpi.solvers.linalg import spectral_norm
 from mdd_mpi.solvers.problem import Problem
 from mdd_mpi.version import __version__
 
@@ -122,11 +123,21 @@ def _solve_one(data: Frequencies, index: int, points: Sequence[Point]) -> None:
         if index in point.outcomes:
             continue
         settings, lam = point.settings, point.scaled_lam(data)
-        # X = 0 if ‖DᴴU‖₂ ≤ λ, and the rough norm is well within a factor of two.
-        weak = settings.kind.penalty == "norm" and 2 * data.norms["norm"][index] < lam
-        if weak and settings.solver == "fast":
+        if settings.solver == "fast" and _too_weak(data, index, problem, settings, lam):
             fit = problem.nothing(settings.kind.form)
         else:
             fit = fit_one(problem, settings, lam)
         point.keep(data, index, fit, time.perf_counter() - start)
         start = time.perf_counter()
+
+
+def _too_weak(
+    data: Frequencies, index: int, problem: Problem, settings: Settings, lam: float
+) -> bool:
+    """X = 0 if ‖DᴴU‖₂ ≤ λ, which Lanczos shows far sooner than the solver would. Its estimates
+    come from below: the rough one within a factor of two, and twelve steps within 3%."""
+    if settings.kind.penalty != "norm" or data.norms["norm"][index] >= lam:
+        return False
+    return (
+        2 * data.norms["norm"][index] < lam or 1.03 * spectral_norm(problem.D, problem.U, 12) < lam
+    )

@@ -12,7 +12,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from mdd_mpi import signals
-from mdd_mpi.errors import InputError
+from mdd_mpi.errors import InputError, MddError
 from mdd_mpi.io import prepared
 from mdd_mpi.io.slabs import SlabWriter
 from mdd_mpi.parallel.schedule import blocks
@@ -23,6 +23,7 @@ from mdd_mpi.survey import Survey
 from mdd_mpi.units import scaled
 
 Advance = Callable[[float], None]
+Bins = slice | NDArray[np.int64]
 
 
 @dataclass
@@ -70,16 +71,22 @@ class _Transform:
         survey.up.release()
         self.census.pool(world)
 
-    def fill(self, out: Complex, shots: range, bins: slice | NDArray[np.int64]) -> None:
-        """Put those bins of those shots into `out`, (frequency, wavefield, shot, receiver)."""
-        units = self.plan.units.down, self.plan.units.up
+    def fill(self, shots: range, *targets: tuple[Complex, Bins]) -> None:
+        """Put some bins of these shots into each (frequency, wavefield, shot, receiver) array."""
+        units, faults = (self.plan.units.down, self.plan.units.up), []
         for field, name in enumerate(FIELDS):
-            with self.world.together():
+            try:  # the next read may be collective, so no process may leave before it
                 block = getattr(self.survey, name).read(shots.start, shots.start + len(shots))
                 for at, shot in enumerate(shots):
                     spectrum = self._spectrum(block[at], field, shot, 1 / units[field])
-                    out[:, field, at] = spectrum.T[bins]
-                signals.check()
+                    for out, bins in targets:
+                        out[:, field, at] = spectrum.T[bins]
+            except MddError as error:
+                faults.append(error)
+        with self.world.together():
+            if faults:
+                raise faults[0]
+            signals.check()
 
     def _spectrum(self, traces: NDArray[Any], field: int, shot: int, scale: float) -> Complex:
         record = self._padded[:, : traces.shape[1]]
@@ -116,18 +123,18 @@ def to_owners(
     sources, receivers, _ = survey.shape
     counts = np.bincount(owners, minlength=world.size)
     mine = np.empty((counts[world.index], 2, sources, receivers), np.complex64)
-    by_owner = plan.bins[np.argsort(owners, kind="stable")]
+    others = [p for p in range(world.size) if p != world.index]
+    kept = _as_slice(plan.bins) if world.size == 1 else plan.bins[owners == world.index]
+    sent = np.array([at for p in others for at in plan.bins[owners == p]], np.int64)
+    ends = np.cumsum(counts * (np.arange(world.size) != world.index))
     for shots in transform.rounds(advance):
         own = shots[world.index]
-        if world.size == 1:
-            transform.fill(mine[:, :, own.start : own.stop], own, _as_slice(plan.bins))
-            continue
-        block = np.empty((len(owners), 2, len(own), receivers), np.complex64)
-        transform.fill(block, own, by_owner)
+        block = np.empty((len(sent), 2, len(own), receivers), np.complex64)
+        transform.fill(own, (mine[:, :, own.start : own.start + len(own)], kept), (block, sent))
         shapes = [(len(mine), 2, len(theirs), receivers) for theirs in shots]
-        parts = world.exchange(np.split(block, np.cumsum(counts)[:-1]), shapes)
-        for theirs, part in zip(shots, parts, strict=True):
-            mine[:, :, theirs.start : theirs.start + len(theirs)] = part
+        parts = world.exchange(np.split(block, ends[:-1]), shapes)
+        for p in others:
+            mine[:, :, shots[p].start : shots[p].start + len(shots[p])] = parts[p]
     return mine, transform.census
 
 
@@ -150,10 +157,10 @@ def to_file(
         for shots in transform.rounds(advance):
             own = shots[world.index]
             block = np.empty((len(plan.bins), 2, len(own), survey.shape[1]), np.complex64)
-            transform.fill(block, own, _as_slice(plan.bins))
+            transform.fill(own, (block, _as_slice(plan.bins)))
             for field, name in enumerate(prepared.FIELDS):
-                with world.together():
-                    writer.write(name, own.start, scaled(block[:, field], units[field], dtype), 1)
+                writer.write(name, own.start, scaled(block[:, field], units[field], dtype), 1)
+            writer.check()
         if origin is not None:
             _copy_truth(survey, writer, world)
             writer.sync()
@@ -167,8 +174,7 @@ def _copy_truth(survey: Survey, writer: SlabWriter, world: World) -> None:
         own = sources[world.index]
         with world.together():
             block = survey.truth.read(own.start, own.start + len(own))
-        with world.together():
-            writer.write("truth", own.start, block.astype(np.float32))
+        writer.write("truth", own.start, block.astype(np.float32))
 
 
 def count_spectra(survey: Survey, plan: Plan, world: World, advance: Advance) -> Census:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mdd_mpi.solvers.linalg import Complex, inner
+from mdd_mpi.solvers.linalg import Complex, add_to, inner
 
 _REMEMBERED = 5
 
@@ -27,10 +27,10 @@ class Memory:
         q, alphas = -gradient, []
         for s, y, curvature in reversed(self._pairs):
             alphas.append(inner(s, q) / curvature)
-            q -= np.float32(alphas[-1]) * y
+            add_to(q, -alphas[-1], y)
         step = precondition(q)
         if not self._pairs:
             step *= np.float32(0.5)  # within the span of P the curvature is twice the model's
         for (s, y, curvature), alpha in zip(self._pairs, reversed(alphas), strict=True):
-            step += np.float32(alpha - inner(y, step) / curvature) * s
+            add_to(step, alpha - inner(y, step) / curvature, s)
         return step

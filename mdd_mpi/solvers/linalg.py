@@ -47,6 +47,11 @@ def inner(A: Complex, B: Complex) -> float:
     return float(blas.sdot(_floats(A), _floats(B))) if A.size else 0.0
 
 
+def add_to(A: Complex, factor: float, B: Complex) -> None:
+    """A += factor · B, for two contiguous arrays of one memory order."""
+    blas.saxpy(_floats(B), _floats(A), a=factor)
+
+
 def energy(A: Complex) -> float:
     """‖A‖², with the partial sums added in double precision."""
     values, step = _floats(A), 1 << 14

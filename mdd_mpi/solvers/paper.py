@@ -19,7 +19,7 @@ from mdd_mpi.solvers.linalg import Complex, Real, column_energies, dot
 from mdd_mpi.solvers.problem import Problem
 from mdd_mpi.solvers.rank import missing_product, missing_symmetric
 
-Matrix = NDArray[np.complexfloating[Any, Any]]
+Matrix = NDArray[Any]  # complex128
 
 
 def misfit(D: Matrix, U: Matrix, L: Matrix, R: Matrix) -> float:
@@ -49,7 +49,7 @@ def _proximal_step(
     """One step from P with η found by backtracking. Returns the new point, f there, and η."""
     f_P = f(P)
     while True:
-        Q: Matrix = (P - eta * gradient) / (1 + 2 * eta * lam)
+        Q = (P - eta * gradient) / (1 + 2 * eta * lam)
         f_Q, move = f(Q), Q - P
         bound = f_P + np.vdot(gradient, move).real + norm(move) ** 2 / (2 * eta)
         if f_Q <= bound + 1e-14 * f_P or not move.any():

@@ -22,7 +22,7 @@ from mdd_mpi.solvers.linalg import (
 )
 
 # A direction is unlit when its pivot in DᴴD is under this part of the damping that λ amounts to.
-_UNLIT = 0.003
+_UNLIT = 0.005
 # A row of S whose norm is under this part of λ leaves no mark on the answer.
 _NEGLIGIBLE = 0.1
 

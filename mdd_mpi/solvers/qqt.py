@@ -40,8 +40,8 @@ class Objective:
         np.fill_diagonal(w, basis.a)  # an entry off the diagonal stands for its mirror too
         root = np.sqrt(w)
         inverse = np.divide(1, root, out=np.zeros_like(root), where=root > 0)
-        self._diagonal = np.diag_indices_from(w)
-        inverse[self._diagonal] *= 0.5
+        self._diagonal = slice(None, None, len(w) + 1)
+        inverse.ravel("K")[self._diagonal] *= 0.5
         self._root, self._target = root.astype(np.complex64), basis.S * inverse
         self._constant = 0.5 * (up_energy - energy(self._target))
 
@@ -55,7 +55,7 @@ class Objective:
     def gradient(self, P: Complex, E: Complex) -> Complex:
         """(w Y − S) conj(P) + 2λP. It overwrites E."""
         E *= self._root
-        E[self._diagonal] *= 2
+        E.ravel("K")[self._diagonal] *= 2
         return blas.csymm(1, E, P.conj(), beta=2 * self.lam, c=P, lower=1)
 
 

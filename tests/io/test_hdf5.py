@@ -17,7 +17,7 @@ from mpi4py import MPI
 comm = MPI.COMM_WORLD
 survey = comm.bcast(mdd_mpi.read_survey(sys.argv[1]) if comm.rank == 0 else None)
 rounds = [[(0, 2), (2, 4)], [(4, 6), (6, 6)], [(6, 6), (6, 6)]][comm.rank]
-with survey.down.held_open(comm) as plain, survey.up.collective(comm) as packed:
+with survey.down.held_open(comm) as plain, survey.up.held_open(comm) as packed:
     blocks = [(survey.down.read(*shots), survey.up.read(*shots)) for shots in rounds]
 same = all(
     np.array_equal(block, (survey.down.read(*shots), survey.up.read(*shots)))
