@@ -5,6 +5,7 @@ driver the slabs go through it collectively; otherwise each goes straight to its
 """
 
 import os
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,7 @@ class SlabWriter:
         self._path, self._world = path, world
         self._file: Any = None
         self._descriptor = -1
+        self._recent: deque[tuple[int, int]] = deque(maxlen=12)
         self._fault: OSError | None = None
 
     def __enter__(self) -> "SlabWriter":
@@ -96,9 +98,12 @@ class SlabWriter:
         self._written(offset, done)
 
     def _written(self, offset: int, length: int) -> None:
-        """Start the disk on a large slab now, so that the final sync does not wait for all."""
+        """Start the disk on a large slab now, so that the final sync does not wait for all, and
+        let go of those that it has taken, so that their pages serve again."""
         if length > 1 << 17 and hasattr(os, "posix_fadvise"):
-            os.posix_fadvise(self._descriptor, offset, length, os.POSIX_FADV_DONTNEED)
+            self._recent.append((offset, length))
+            for span in {self._recent[0], self._recent[-1]}:
+                os.posix_fadvise(self._descriptor, *span, os.POSIX_FADV_DONTNEED)
 
     def _write_collectively(self, name: str, start: int, block: NDArray[Any], axis: int) -> None:
         dataset = self._file[name]

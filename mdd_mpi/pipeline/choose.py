@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,12 +13,13 @@ from mdd_mpi.pipeline.frequencies import Frequencies
 from mdd_mpi.pipeline.held_out import EVERY, HeldOut
 from mdd_mpi.pipeline.probes import Probes
 from mdd_mpi.pipeline.solving import Point, least_lam
-from mdd_mpi.pipeline.stability import STEP, Sample, Stability, has_turned, middle_of_dip, stillest
+from mdd_mpi.pipeline.stability import STEP, Stability, find_dip, middle_of_dip
 
 # λ = STEP ** -rung. The walk goes two rungs at a time, from 1e-2 down, and up only if it must.
 _TOP, _START, _BOTTOM = 2, 8, 28
 # Noise makes X move before it makes X worse, so the best λ lies a little below the stillest.
 _LEAD = 0.3
+_JITTER = 1.3  # CGLS moves X by fits and starts
 MOST_ITERATIONS = 120
 FALLBACK_LAM, FALLBACK_ITERATIONS = 1e-3, 10
 
@@ -37,29 +38,26 @@ def settle(data: Frequencies, points: Sequence[Point], console: Console, compare
             point.lam = settings.lam_abs / scale if scale else 0.0
         elif settings.lam != "auto":
             point.lam = settings.lam
-    judged = [p for p in points if p.settings.kind.inverts and (compare or p.settings.tunes_itself)]
-    if judged and data.sources >= EVERY:
+    judged = [p for p in points if p.settings.kind.inverts and p.held_out is None]
+    if compare and data.sources >= EVERY:
         with console.stage("choose"):
-            _measure_sensitivity(data, [point for point in judged if point.sensitivity is None])
-            shots = HeldOut(data, least_lam(data, judged))
-            for point in judged:
-                if point.settings.kind.coupled:
-                    point.held_out = shots.after(point.settings, point.iterations)
-                else:
-                    point.held_out = shots.at(point.settings, point.scaled_lam(data))
+            _judge(data, judged)
 
 
-def _measure_sensitivity(data: Frequencies, points: Sequence[Point]) -> None:
-    stability = Stability(Probes(data, least_lam(data, points)))
+def _judge(data: Frequencies, points: Sequence[Point]) -> None:
+    least = least_lam(data, points)
+    stability, shots = Stability(Probes(data, least)), HeldOut(data, least)
     for point in points:
-        if point.settings.kind.coupled:
-            reached = (
-                s for n, s in stability.by_iteration(point.settings) if n >= point.iterations
-            )
+        settings, lam = point.settings, point.scaled_lam(data)
+        if settings.kind.coupled:
+            reached = (s for n, s in stability.by_iteration(settings) if n >= point.iterations)
             point.sensitivity = next(reached, 0.0)
-        elif point.lam:
-            fast = replace(point.settings, solver="fast")
-            point.sensitivity = stability.around(fast, point.scaled_lam(data))
+            point.held_out = shots.after(settings, point.iterations)
+        else:
+            point.sensitivity = (
+                stability.around(replace(settings, solver="fast"), lam) if lam else None
+            )
+            point.held_out = shots.at(settings, lam)
 
 
 def _tune(data: Frequencies, point: Point) -> None:
@@ -78,6 +76,7 @@ def _tune(data: Frequencies, point: Point) -> None:
             data.world.on_root(lambda: point.pieces.save("curve", found))
         values, sensitivities = curve.arrays
         value, point.sensitivity = curve.facts["value"], curve.facts["sensitivity"]
+        point.held_out = curve.facts["held_out"]
         point.curve = {"choice_iterations" if coupled else "choice_lam": values}
         point.curve["choice_sensitivity"] = sensitivities
         if curve.facts["at_end"]:
@@ -94,53 +93,61 @@ def _tune(data: Frequencies, point: Point) -> None:
 def _walk_ladder(data: Frequencies, point: Point) -> Piece:
     """Half a decade at a time until X turns restless, then a quarter around the stillest."""
     scale = data.lam_scale[str(point.settings.kind.penalty)]
-    stability = Stability(Probes(data, scale * STEP**-_BOTTOM))
+    least = scale * STEP**-_BOTTOM
+    stability, shots = Stability(Probes(data, least)), HeldOut(data, least)
     settings = replace(point.settings, solver="fast", iterations=None, tol=None)
+    answer = cache(lambda rung: stability.at(settings, scale * STEP**-rung))
+    error = cache(lambda rung: shots.at(settings, scale * STEP**-rung))
+    rungs = [_START, _START + 2]
 
-    @cache
-    def answer(rung: int) -> Sample:
-        return stability.at(settings, scale * STEP**-rung)
-
-    def curve(rungs: list[int]) -> list[float]:
+    def curve() -> list[float]:
         return [
             stability.between(answer(a), answer(b), STEP ** (b - a)) for a, b in pairwise(rungs)
         ]
 
-    rungs = [_START, _START + 2]
-    while rungs[-1] < _BOTTOM and not has_turned(curve(rungs)):
-        rungs.append(rungs[-1] + 2)
-    while rungs[0] > _TOP and (stillest(curve(rungs)) == 0 or curve(rungs[:2])[0] > 0.25):
-        rungs.insert(0, rungs[0] - 2)
-    turned, near = has_turned(curve(rungs)), rungs[stillest(curve(rungs))]
+    while True:
+        best, final = find_dip(curve(), lambda at: (error(rungs[at]), error(rungs[at + 1])))
+        if not final and rungs[-1] < _BOTTOM:
+            rungs.append(rungs[-1] + 2)
+        elif best == 0 and rungs[0] > _TOP:
+            rungs.insert(0, rungs[0] - 2)
+        else:
+            break
+    near = rungs[best]
     rungs = sorted({*rungs, near + 1, min(near + 3, rungs[-1])})
-    sensitivities, middles = curve(rungs), [(a + b) / 2 for a, b in pairwise(rungs)]
-    dip = slice(max(rungs.index(near) - 1, 0), rungs.index(near) + 4)
-    rung = middle_of_dip(middles[dip], sensitivities[dip]) + _LEAD
+    sensitivities, middles = curve(), [(a + b) / 2 for a, b in pairwise(rungs)]
+    dip = slice(max(best - 1, 0), best + 4)
+    lam = float(f"{STEP ** -(middle_of_dip(middles[dip], sensitivities[dip]) + _LEAD):.2g}")
     facts = {
-        "value": float(f"{STEP**-rung:.2g}"),
+        "value": lam,
         "sensitivity": min(sensitivities[dip]),
-        "at_end": near == _TOP or (not turned and near == _BOTTOM - 2),
+        "held_out": shots.at(
+            point.settings if point.settings.solver == "fast" else settings, scale * lam
+        ),
+        "at_end": near == _TOP or (not final and near == _BOTTOM - 2),
     }
     return Piece(facts, [STEP ** -np.array(middles), np.array(sensitivities)])
 
 
 def _walk_iterations(data: Frequencies, point: Point) -> Piece:
-    counts, sensitivities, at_end = [], [], False
+    """A third more iterations at a time, until X turns restless."""
+    counts, sensitivities, shots = [0], [], HeldOut(data, 0)
+    error = partial(shots.after, point.settings)
     for count, sensitivity in Stability(Probes(data, 0)).by_iteration(point.settings):
         counts.append(count)
         sensitivities.append(sensitivity)
-        at_end = count * STEP**0.5 > MOST_ITERATIONS
-        # The first few iterations move X by fits and starts.
-        if at_end or (count >= FALLBACK_ITERATIONS and has_turned(sensitivities[2:])):
+        best, final = find_dip(
+            sensitivities, lambda at: (error(counts[at]), error(counts[at + 1])), _JITTER
+        )
+        if final or count * STEP**0.5 > MOST_ITERATIONS:
             break
-    if len(counts) < 5:  # CGLS has reached the least-squares answer at once
+    else:  # CGLS has reached the least-squares answer, and X moves no more
         counts, sensitivities = [*counts, MOST_ITERATIONS], [*sensitivities, 0.0]
-        best = len(counts) - 1
-    else:
-        best = 2 + stillest(sensitivities[2:])
+        best, final = len(sensitivities) - 1, True
     facts = {
-        "value": counts[best],
+        "value": counts[best + 1],
         "sensitivity": sensitivities[best],
-        "at_end": at_end and best == len(counts) - 1,
+        "held_out": error(counts[best + 1]),
+        "at_end": not final and best == len(sensitivities) - 1,
     }
-    return Piece(facts, [np.array(counts), np.array(sensitivities)])
+    return Piece(facts, [np.array(counts[1:]), np.array(sensitivities)])

@@ -11,7 +11,7 @@ from mdd_mpi.errors import InputError
 from mdd_mpi.io.readers import read_survey
 from mdd_mpi.io.result_file import Record, StoredResult
 from mdd_mpi.pipeline import provenance
-from mdd_mpi.pipeline.stability import stillest
+from mdd_mpi.pipeline.stability import find_dip
 from mdd_mpi.pipeline.sweep_folder import MANIFEST, Entry, SweepFolder
 from mdd_mpi.pipeline.workspace import folder_of
 from mdd_mpi.result import Result
@@ -111,10 +111,11 @@ def _best(rows: list[Row]) -> Row | None:
         (row for row in rows if row["held_out"] is not None), key=lambda r: r["size"]
     ):
         series.setdefault((row["method"], row["rank"]), []).append(row)
-    finalists = [
-        points[
-            stillest([math.inf if p["sensitivity"] is None else p["sensitivity"] for p in points])
-        ]
-        for points in series.values()
+    return min(map(_stillest, series.values()), key=lambda row: row["held_out"], default=None)
+
+
+def _stillest(points: list[Row]) -> Row:
+    moves = [math.inf if point["sensitivity"] is None else point["sensitivity"] for point in points]
+    return points[
+        find_dip(moves, lambda at: (points[at - 1]["held_out"], points[at]["held_out"]))[0]
     ]
-    return min(finalists, key=lambda row: row["held_out"], default=None)

@@ -1,6 +1,6 @@
 """Check a setting without knowing the answer: by how well X predicts shots that it never saw."""
 
-from collections import deque
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -9,7 +9,7 @@ from mdd_mpi.pipeline.frequencies import Frequencies
 from mdd_mpi.pipeline.probes import Probes
 from mdd_mpi.settings import Settings
 from mdd_mpi.solvers.forms import Dense, Form
-from mdd_mpi.solvers.linalg import dot, energy
+from mdd_mpi.solvers.linalg import Complex, dot, energy
 
 EVERY = 6  # one shot in this many is held out
 
@@ -20,15 +20,20 @@ class HeldOut:
     def __init__(self, data: Frequencies, least_lam: float) -> None:
         self._out = np.arange(data.sources) % EVERY == EVERY // 2
         self._probes = Probes(data, least_lam, ~self._out)
+        self._runs: dict[Settings, tuple[Iterator[dict[int, Complex]], list[float]]] = {}
 
     def at(self, settings: Settings, lam: float) -> float:
         """For a scaled λ. Fewer shots give a smaller DᴴD, so the same balance takes less of it."""
         return self._error(settings, self._probes.solve(settings, lam * (1 - self._out.mean())))
 
     def after(self, settings: Settings, iterations: int) -> float:
-        """For a number of CGLS iterations."""
-        last = deque(islice(self._probes.iterate(settings), iterations), maxlen=1)
-        return self._error(settings, {i: Dense(X) for i, X in last[0].items()}) if last else 1.0
+        """For a number of CGLS iterations. One run serves every number."""
+        if settings not in self._runs:
+            self._runs[settings] = self._probes.iterate(settings), [1.0]
+        run, errors = self._runs[settings]
+        for solutions in islice(run, max(iterations + 1 - len(errors), 0)):
+            errors.append(self._error(settings, {i: Dense(X) for i, X in solutions.items()}))
+        return errors[: iterations + 1][-1]
 
     def _error(self, settings: Settings, forms: dict[int, Form]) -> float:
         data, middle, mine = self._probes.data, self._probes.middle, {}

@@ -28,7 +28,8 @@ class Lags:
         record = self._record
         out = np.empty(record.shape[1:], np.float32) if out is None else out
         for indices, values in parts:
-            self._spectrum[record.bins[indices]] = values * self._gain[indices]
+            self._spectrum[record.bins[indices]] = values
+        self._spectrum.view(np.float32)[record.bins[0] : record.bins[-1] + 1] *= self._gain
         period = scipy.fft.irfft(self._spectrum.T, record.nfft)
         before = record.lags_before
         # Where the transform is too short for all the lags, the last would repeat the first.

@@ -119,7 +119,7 @@ def budget(
 
     working += spectra * (not on_disk)
     probes = (
-        -(-len(plan.probes) // processes) * _COMPLEX * receivers * (2 * sources + 3 * receivers)
+        -(-len(plan.probes) // processes) * _COMPLEX * receivers * (3 * sources + 4 * receivers)
     )
     probes *= any(settings.tunes_itself for settings in points) or len(points) > 1
     probes_kept = working + probes <= limit.bytes
@@ -146,6 +146,8 @@ def _solving(survey: Survey, plan: Plan, settings: Settings, owned: int, process
     if settings.kind.coupled:
         columns = cgls_columns(sources, receivers, len(plan.bins), settings)
         vectors = _CGLS_VECTORS * max(sources, receivers) * columns
-        probes = -(-len(plan.probes) // processes) * (_CGLS_VECTORS + 2) * max(sources, receivers)
+        probes = (
+            -(-len(plan.probes) // processes) * 2 * (_CGLS_VECTORS + 2) * max(sources, receivers)
+        )
         return one + _COMPLEX * max(owned * (sources * receivers + vectors), probes * receivers)
     return one

@@ -5,7 +5,7 @@ noise is. It is stillest near the best setting (Tikhonov and Glasko, 1965). Unli
 held-out shots, this sees the directions that no shot lights well, which is where noise gathers.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,26 +16,42 @@ from mdd_mpi.solvers.linalg import Complex, energy
 
 STEP = 10**0.25  # the change of λ that a sensitivity refers to
 _ROWS = 40  # of X, that are compared
-_PAST_THE_BEST = 1.6  # a sensitivity this many times the least so far: noise has taken over
+_RESTLESS = 0.1  # X that moves this much must predict held-out shots better for it
+_EMPTY = 0.45  # X moves this much only while it is still coming out of zero
 _STILL = 0.002  # below this the solver's tolerance hides any further gain
-_QUIET, _LEVEL = 0.01, 0.8  # below the first, a sensitivity over the second times the last is level
+_QUIET, _LEVEL = (
+    0.01,
+    0.8,
+)  # below the first, a sensitivity over the second times the least is level
+# Errors that all shots share, as from a record cut short, also lower the held-out error a little
+# as X fits them. So a steep rise must be paid for with much more.
+_STEEP, _BETTER, _MUCH_BETTER = 1.25, 0.98, 0.75
 
 Sample = dict[int, Complex]
 
 
-def has_turned(sensitivities: Sequence[float]) -> bool:
-    """Whether going on, from more regularisation to less, can find nothing better."""
-    *earlier, last = sensitivities
-    before = min(earlier, default=np.inf)
-    restless = before < 0.5 and last > _PAST_THE_BEST * before
-    return restless or last < _STILL or (min(before, last) < _QUIET and last > _LEVEL * before)
+def find_dip(
+    sensitivities: Sequence[float], errors: Callable[[int], tuple[float, float]], jitter: float = 1
+) -> tuple[int, bool]:
+    """The stillest of settings ordered from most regularised to least, and whether it is final.
 
-
-def stillest(sensitivities: Sequence[float]) -> int:
-    """The best of settings ordered from most regularised to least. Far past the turn X settles
-    again, on the noise, so those are not looked at."""
-    end = next((n for n in range(1, len(sensitivities)) if has_turned(sensitivities[:n])), None)
-    return int(np.argmin(sensitivities[:end]))
+    Far past the best, X settles again, on the noise, so the search ends at the first rise: of
+    more than `jitter` times. But a rise is only a new family of events if the held-out error falls
+    with it. `errors(i)` gives that error before and after setting i, and is asked only then.
+    """
+    first, final, at = 0, False, 0
+    for at, moved in enumerate(sensitivities):
+        least = min(sensitivities[first:at], default=np.inf)
+        if moved < _STILL or (min(least, moved) < _QUIET and moved > _LEVEL * least):
+            final = True
+        elif least < _EMPTY and moved > min(jitter * least, _RESTLESS):
+            before, after = errors(at)
+            steep = moved > _STEEP * least
+            final = after > (_MUCH_BETTER if steep else _BETTER) * before
+            first = at if steep and not final else first
+        if final:
+            break
+    return first + int(np.argmin(sensitivities[first : at + 1])), final
 
 
 def middle_of_dip(positions: Sequence[float], sensitivities: Sequence[float]) -> float:

@@ -49,6 +49,13 @@ class SymmetricBasis:
     a: Real
     S: Complex
 
+    def serving(self, lam: float) -> "SymmetricBasis":
+        """Without the directions whose rows of S leave no mark at this λ."""
+        keep = np.flatnonzero(column_energies(self.S) > (_NEGLIGIBLE * lam) ** 2)
+        if len(keep) == len(self.a):
+            return self
+        return SymmetricBasis(self.V[:, keep], self.a[keep], self.S.T[keep].take(keep, axis=1).T)
+
 
 @dataclass(frozen=True)
 class TwoSidedBasis:
@@ -181,9 +188,6 @@ class Problem:
             tied = dot(W, outside, "a")
             S = np.block([[S, tied.T], [tied, np.zeros((len(tied), len(tied)), np.complex64)]])
             V, a = np.hstack([V, W]), np.concatenate([a, np.zeros(len(tied), np.float32)])
-        keep = np.flatnonzero(column_energies(S.T) > (_NEGLIGIBLE * self.least_lam) ** 2)
-        if len(keep) < len(a):
-            V, a, S = V[:, keep], a[keep], S[keep][:, keep]
         return SymmetricBasis(V, a, S if S.flags.f_contiguous else S.T)
 
     @cached_property

@@ -145,9 +145,8 @@ def descend(
 def solve(problem: Problem, request: Request) -> Fit:
     """Solve one frequency. Columns are added for as long as they pay and the cap allows."""
     lam, nothing = request.lam, problem.nothing(Symmetric)
-    if problem.vanishes(lam) or len(problem.symmetric.a) == 0:
+    if problem.vanishes(lam) or len((basis := problem.symmetric.serving(lam)).a) == 0:
         return nothing
-    basis = problem.symmetric
     objective = Objective(basis, lam, problem.up_energy)
     cap = min(request.rank or len(basis.a), len(basis.a))
     P = start(basis, lam, problem.damping(lam, basis.a), cap)

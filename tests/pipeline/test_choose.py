@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mdd_mpi
-from mdd_mpi.pipeline.stability import stillest
+from mdd_mpi.pipeline.stability import find_dip
 from mdd_mpi.pipeline.synth import Design, write_synthetic
 from tests.surveys import difference, exact_survey, in_memory, scores
 
@@ -15,11 +15,12 @@ def synthetic(folder, **design):
 
 
 @pytest.mark.parametrize(
-    ("method", "noise", "allowed"), [("qqt", None, 1.5), ("qqt", 15, 0.5), ("lsq", 25, 0.5)]
+    ("method", "noise", "allowed"),
+    [("qqt", None, 1.5), ("qqt", 15, 0.5), ("qqt", 0, 0.5), ("lsq", 25, 0.5)],
 )
 def test_the_choice_is_near_the_best_of_a_sweep(tmp_path, method, noise, allowed):
     survey = synthetic(tmp_path, noise=noise, seed=7)
-    swept = [mdd_mpi.solve(survey, method, lam=lam) for lam in 10 ** np.arange(-5.5, -1.9, 0.5)]
+    swept = [mdd_mpi.solve(survey, method, lam=lam) for lam in 10 ** np.arange(-5.5, -1.4, 0.5)]
     best = max(scores(survey, result)["central"] for result in swept)
     assert scores(survey, mdd_mpi.solve(survey, method))["central"] > best - allowed
 
@@ -58,4 +59,14 @@ def test_a_choice_at_the_end_of_its_range_is_a_warning(small, monkeypatch):
 
 
 def test_x_that_settles_on_the_noise_is_not_taken_for_the_best():
-    assert stillest([0.4, 0.1, 0.05, 0.3, 0.2, 0.01, 0.001]) == 2
+    assert find_dip([0.2, 0.126, 0.14, 0.05, 0.01, 0.001], lambda at: (0.5, 0.5)) == (1, True)
+
+
+def test_a_steep_rise_for_a_small_gain_ends_the_search():
+    assert find_dip([0.12, 0.07, 0.046, 0.085, 0.081, 0.04], lambda at: (0.2, 0.19)) == (2, True)
+
+
+def test_a_rise_that_improves_the_prediction_is_passed_over():
+    errors = [0.6, 0.5, 0.3, 0.2, 0.19, 0.19, 0.2]
+    found = find_dip([0.09, 0.03, 0.06, 0.05, 0.04, 0.2], lambda at: (errors[at], errors[at + 1]))
+    assert found == (4, True)
