@@ -121,9 +121,7 @@ def _walk_ladder(data: Frequencies, point: Point) -> Piece:
     facts = {
         "value": lam,
         "sensitivity": min(sensitivities[dip]),
-        "held_out": shots.at(
-            point.settings if point.settings.solver == "fast" else settings, scale * lam
-        ),
+        "held_out": shots.at(settings, scale * lam),
         "at_end": near == _TOP or (not final and near == _BOTTOM - 2),
     }
     return Piece(facts, [STEP ** -np.array(middles), np.array(sensitivities)])
@@ -133,12 +131,14 @@ def _walk_iterations(data: Frequencies, point: Point) -> Piece:
     """A third more iterations at a time, until X turns restless."""
     counts, sensitivities, shots = [0], [], HeldOut(data, 0)
     error = partial(shots.after, point.settings)
+
+    def errors(at: int) -> tuple[float, float]:
+        return error(counts[at]), error(counts[at + 1])
+
     for count, sensitivity in Stability(Probes(data, 0)).by_iteration(point.settings):
         counts.append(count)
         sensitivities.append(sensitivity)
-        best, final = find_dip(
-            sensitivities, lambda at: (error(counts[at]), error(counts[at + 1])), _JITTER
-        )
+        best, final = find_dip(sensitivities, errors, _JITTER)
         if final or count * STEP**0.5 > MOST_ITERATIONS:
             break
     else:  # CGLS has reached the least-squares answer, and X moves no more
