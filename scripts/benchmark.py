@@ -92,7 +92,7 @@ def main() -> None:
             "pylops-mpi, 2 processes: 10 iterations": partial(peer, "mpi", fmax, 10, processes=2),
             "mdd-mpi, 2 processes: no flags": partial(us, processes=2),
         }
-        for damping in (1e-2, 1e-1, 1) if args.delft else ():
+        for damping in (1e-4, 1e-5, 1e-6) if args.delft else ():
             tasks[f"Delft mdd: eps_r={damping:g}"] = partial(
                 delft, args.delft, survey, out, fmax, damping
             )
