@@ -28,6 +28,6 @@ def check() -> None:
     """Raise `Interrupted` if this process was asked to stop."""
     if _received:
         raise Interrupted(
-            f"stopped by {signal.Signals(_received[0]).name}; progress is saved: run the same "
+            f"stopped by {signal.Signals(_received[0]).name}; any progress is saved: run the same "
             "command again to carry on"
         )

@@ -56,11 +56,18 @@ def draw(runs: dict[str, Run], scores: dict[str, float], path: Path) -> None:
         names = sorted(
             (n for n in runs if n.split(":")[0] == family), key=lambda n: runs[n].seconds
         )
-        axes.plot([runs[n].seconds for n in names], [scores[n] for n in names], "o-", label=family)
-        for name in names if "2 processes" not in family else ():
+        marker = "s" if names == [BASELINE] else "o"
+        axes.plot(
+            [runs[n].seconds for n in names],
+            [scores[n] for n in names],
+            marker,
+            ms=9 if marker == "s" else 6,
+            label=family,
+        )
+        for name in names if "2 processes" not in family and names != [BASELINE] else ():
             place = runs[name].seconds, scores[name]
             axes.annotate(
-                name.split(": ")[1], place, xytext=(6, -3), textcoords="offset points", size=8
+                name.split(": ")[1], place, xytext=(7, -3), textcoords="offset points", size=8
             )
     axes.set(xscale="log", xlabel="Time from file to file (s)", ylabel="Central score (dB)")
     axes.set_xticks([3, 10, 30, 100, 300], ["3", "10", "30", "100", "300"])

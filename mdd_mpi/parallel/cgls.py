@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdd_mpi.parallel.launch import session
+from mdd_mpi.parallel.launch import has_mpi
 from mdd_mpi.parallel.world import World
 from mdd_mpi.solvers.linalg import Complex
 
@@ -76,7 +76,7 @@ class Convolution:
 def _fredholm(D: Complex, columns: int) -> tuple[Product, Product]:
     """The products with this process's own part of the kernel, and with its adjoint."""
     count, sources, receivers = D.shape
-    if count < 2 or session().world.comm is None:  # `MPIFredholm1` refuses a single frequency
+    if count < 2 or not has_mpi():  # `MPIFredholm1` refuses a single frequency
         return (lambda X: D @ X), lambda U: np.ascontiguousarray((U.mT.conj() @ D).mT.conj())
     from mpi4py import MPI
     from pylops_mpi import DistributedArray, Partition
@@ -156,7 +156,7 @@ class _WithoutMpi:
 
 
 def _solver_class() -> Any:
-    if session().world.comm is None:
+    if not has_mpi():
         return _WithoutMpi
     from pylops_mpi.optimization.cls_basic import CGLS
 

@@ -3,6 +3,7 @@
 import os
 import time
 from functools import cache
+from importlib import import_module
 
 from mdd_mpi.errors import InputError
 from mdd_mpi.parallel.world import World
@@ -26,17 +27,27 @@ def launched() -> tuple[int, int]:
     return 1, 0
 
 
+@cache
+def has_mpi() -> bool:
+    """Whether an MPI library can be loaded. Loading it starts MPI."""
+    try:
+        import_module("mpi4py.MPI")
+    except (ImportError, RuntimeError, OSError):
+        return False
+    return True
+
+
 class Session:
     """This process's part in MPI. `world.comm` is None where no MPI library can be loaded."""
 
     def __init__(self) -> None:
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError, OSError):
+        if not has_mpi():
             self.world, self.library = World(), None
             return
+        from mpi4py import MPI
+
         self.world = World(MPI.COMM_WORLD)
-        self.library = " ".join(map(str, MPI.get_vendor()[:1]))
+        self.library = MPI.get_vendor()[0]
         self._failures = MPI.COMM_WORLD.Dup()
 
     def check_launcher(self) -> None:

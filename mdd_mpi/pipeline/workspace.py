@@ -66,11 +66,14 @@ def workspace(output: Path, world: World) -> Iterator[Workspace]:
 
 def remove_if_idle(output: Path) -> None:
     """Remove the folder that a run left if it was killed just after it had finished."""
-    if (folder_of(output) / "lock").exists() or any(folder_of(output).glob("*.piece")):
+    if folder_of(output).is_dir():
         with suppress(InputError), workspace(output, World()):
             return
-    with suppress(OSError):
-        folder_of(output).rmdir()
+
+
+def _is_ours(path: Path) -> bool:
+    """Hidden files are the file system's own, such as NFS leaves for a file that is still open."""
+    return path.name == "lock" or path.suffix in (".piece", ".tmp") or path.name.startswith(".")
 
 
 def _claim(space: Workspace, output: Path) -> BinaryIO:
@@ -78,7 +81,7 @@ def _claim(space: Workspace, output: Path) -> BinaryIO:
     path = space.folder / "lock"
     try:
         space.folder.mkdir(exist_ok=True)
-        if not path.exists() and any(space.folder.glob("[!.]*")) and not space.holds_progress():
+        if not all(map(_is_ours, space.folder.iterdir())):
             raise InputError(
                 f"{space.folder} is needed for progress: move it, or name another output"
             )

@@ -82,6 +82,11 @@ def test_more_processes_than_shots_or_frequencies(world, method):
     assert difference(shared.green, mdd_mpi.solve(survey, method, **options).green) < 1e-6
 
 
+def test_one_process_can_solve_while_the_others_wait(world, small):
+    result = mdd_mpi.solve(small, "time", iterations=3) if world.is_root else None
+    assert world.broadcast(result and int(result.iterations.max())) == 3
+
+
 def test_a_nan_that_one_process_reads_stops_all(world, small):
     up = small.up[:].copy()
     up[30, 4, 9] = np.nan

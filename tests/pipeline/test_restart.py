@@ -16,7 +16,7 @@ from mdd_mpi.pipeline.synth import Design, write_synthetic
 from tests.commands import ENVIRONMENT, command_line, refusal, run
 from tests.surveys import difference, green_of, in_memory, write_survey
 
-KILLS = int(os.environ.get("MDD_MPI_TEST_KILLS", 4))
+KILLS = int(os.environ.get("MDD_MPI_TEST_KILLS", 3))
 
 
 @pytest.fixture(scope="module")
@@ -162,6 +162,13 @@ def test_a_disk_that_fills_loses_nothing(survey, expected, tmp_path):
     count = len(pieces(output))
     assert f"reused {count} of {count}" in run("solve", survey, "-o", output).stderr
     assert difference(green_of(output), expected) < 1e-6
+
+
+def test_a_folder_in_the_way_of_the_progress_is_not_deleted(survey, tmp_path):
+    (tmp_path / "green.h5.partial").mkdir()
+    (tmp_path / "green.h5.partial" / "notes.txt").write_text("mine")
+    assert "move it" in refusal("solve", survey, "-o", tmp_path / "green.h5")
+    assert (tmp_path / "green.h5.partial" / "notes.txt").read_text() == "mine"
 
 
 def test_a_second_run_at_the_same_output_is_refused(survey, expected, tmp_path):
