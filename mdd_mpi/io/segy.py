@@ -1,7 +1,7 @@
 """One SEG-Y or SU file: its layout, a scan of its trace headers, and its samples.
 
 segyio supplies the header fields and their names. The bytes are fetched and converted here, many
-traces to a call, which is much quicker than segyio's one call for each.
+traces to a call, which is quicker, above all for headers: see docs/performance.md.
 """
 
 from collections.abc import Iterator

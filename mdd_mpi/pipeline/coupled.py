@@ -1,5 +1,6 @@
 """`time` and `time-sym`: CGLS over all frequencies, in batches of columns, with restarts."""
 
+import gc
 import time
 from collections.abc import Callable
 
@@ -35,6 +36,7 @@ def solve_coupled(data: Frequencies, point: Point, console: Console) -> None:
                 D[slot] = data.matrices(index)[0]
         steps = [_Batch(data, point, columns, console).solve(D, advance) for columns in batches]
         del D
+        gc.collect()
         reason = Stop.EARLY if max(steps) == point.iterations else Stop.TOLERANCE
         with world.together():
             for index in data.mine:
@@ -68,7 +70,7 @@ class _Batch:
             return finished[0]
         inversion, done = self._begin(D)
         advance(done)
-        due, turn = time.monotonic() + 1, 0
+        due, turn = time.monotonic() + 0.2, 0
         while done < iterations and not inversion.settled(self.point.settings.tol or 0):
             stop, save = np.any(
                 self.world.allgather((signals.stop_requested(), time.monotonic() > due)), 0
@@ -91,6 +93,7 @@ class _Batch:
         return done
 
     def _begin(self, D: Complex) -> tuple[Inversion, int]:
+        gc.collect()  # a PyLops solver refers to itself, so the last one still holds its vectors
         data, bins = self.data, self.data.plan.bins
         U = np.empty((len(D), data.sources, len(self.columns)), np.complex64)
         with self.world.together():

@@ -37,6 +37,11 @@ def test_the_dry_run_foretells_the_peak_and_a_limit_holds(survey, tmp_path, proc
     assert len(list(tmp_path.iterdir())) == 2
 
 
+def test_cgls_gives_back_each_batchs_memory(survey, tmp_path):
+    command = "solve", survey, "-o", tmp_path / "green.h5", "--method", "time", "--iterations", 2
+    assert megabytes(run(*command, "--dry-run")) >= megabytes(run(*command))
+
+
 def test_a_job_that_cannot_fit_is_refused_from_its_header(tmp_path):
     with h5py.File(tmp_path / "huge.h5", "w") as file:
         file.attrs.update(dt=0.004, dr=10.0)
