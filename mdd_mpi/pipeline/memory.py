@@ -18,7 +18,7 @@ _COMPLEX = 8
 _LIBRARIES = 18_000_000  # BLAS buffers, and code that is paged in as it runs
 _PYLOPS = 110_000_000
 _MATRICES = 16  # receiver × receiver arrays that a solver holds at its peak
-_CGLS_VECTORS = 10
+_CGLS_VECTORS = 11
 
 
 @dataclass(frozen=True)
