@@ -35,6 +35,13 @@ def test_adjoint_is_the_cross_correlation():
     assert difference(result.green[1, 4] * survey.dt * survey.dr, expected) < 1e-5
 
 
+@pytest.mark.parametrize(("sources", "receivers"), [(7, 1), (1, 1), (1, 3)])
+def test_time_copes_with_one_shot_or_one_receiver(sources, receivers):
+    survey, _ = exact_survey(sources, receivers)
+    result = mdd_mpi.solve(survey, "time", iterations=200, **WHOLE_BAND)
+    assert difference(result.operator() @ survey.down[0], survey.up[0]) < 2e-3
+
+
 def test_time_agrees_with_pylops():
     from pylops.waveeqprocessing import MDD
 

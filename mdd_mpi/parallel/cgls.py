@@ -76,7 +76,8 @@ class Convolution:
 def _fredholm(D: Complex, columns: int) -> tuple[Product, Product]:
     """The products with this process's own part of the kernel, and with its adjoint."""
     count, sources, receivers = D.shape
-    if count < 2 or not has_mpi():  # `MPIFredholm1` refuses a single frequency
+    # `MPIFredholm1` refuses a single frequency, and squeezes out any other axis of length 1.
+    if min(*D.shape, columns) < 2 or not has_mpi():
         return (lambda X: D @ X), lambda U: np.ascontiguousarray((U.mT.conj() @ D).mT.conj())
     from mpi4py import MPI
     from pylops_mpi import DistributedArray, Partition

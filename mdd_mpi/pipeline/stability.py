@@ -46,7 +46,7 @@ def find_dip(
             final = True
         elif least < _EMPTY and moved > min(jitter * least, _RESTLESS):
             before, after = errors(at)
-            steep = moved > _STEEP * least
+            steep = moved > _STEEP * jitter * least
             final = after > (_MUCH_BETTER if steep else _BETTER) * before
             first = at if steep and not final else first
         if final:

@@ -42,8 +42,8 @@ def sweep_figure(rows: Sequence[Row], best: Row | None) -> Figure:
     left, right = figure.subplots(1, 2)
     for axes, key, title in ((left, "held_out", "Held-out error"), (right, "misfit", "Misfit")):
         axes.set(title=title, xlabel="Size of the solution", ylabel=f"{title} (% of up)")
-        for name, family in families.items():
-            _line(axes, [row for row in family if _drawable(row, key)], key, looks[name])
+        for at, (name, family) in enumerate(families.items()):
+            _line(axes, [row for row in family if _drawable(row, key)], key, looks[name], at)
         if best is not None and _drawable(best, key):
             axes.plot(best["size"], 100 * best[key], "o", ms=15, mfc="none", mec=RED, mew=1.8)
         _scale(axes, [(row["size"], row[key]) for row in rows if _drawable(row, key)])
@@ -67,7 +67,8 @@ def _drawable(row: Row, key: str) -> bool:
     return _known(row.get("size")) and _known(row.get(key))
 
 
-def _line(axes: Axes, rows: Sequence[Row], key: str, look: dict[str, Any]) -> None:
+def _line(axes: Axes, rows: Sequence[Row], key: str, look: dict[str, Any], number: int) -> None:
+    """Lines often run close together, so their labels go to either side in turn."""
     places = [(row["size"], 100 * row[key]) for row in rows]
     if places:
         axes.plot(*zip(*places, strict=True), ms=4.5, lw=1.2, **look)
@@ -76,7 +77,8 @@ def _line(axes: Axes, rows: Sequence[Row], key: str, look: dict[str, Any]) -> No
         axes.annotate(
             short(row["lam"]) if _known(row.get("lam")) else steps,
             place,
-            xytext=(7, 4),
+            xytext=(-7, -10) if number % 2 else (7, 4),
+            ha="right" if number % 2 else "left",
             textcoords="offset points",
             fontsize=7.5,
             color=look["color"],
