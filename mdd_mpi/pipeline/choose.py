@@ -113,10 +113,11 @@ def _walk_ladder(data: Frequencies, point: Point) -> Piece:
             rungs.insert(0, rungs[0] - 2)
         else:
             break
-    near = rungs[best]
+    # A stiller step just after the best was ruled out by held-out shots, and must not pull on it.
+    near, ruled_out = rungs[best], min(curve()[best : best + 2]) < curve()[best]
     rungs = sorted({*rungs, near + 1, min(near + 3, rungs[-1])})
     sensitivities, middles = curve(), [(a + b) / 2 for a, b in pairwise(rungs)]
-    dip = slice(max(best - 1, 0), best + 4)
+    dip = slice(max(best - 1, 0), best + (2 if ruled_out else 4))
     lam = float(f"{STEP ** -(middle_of_dip(middles[dip], sensitivities[dip]) + _LEAD):.2g}")
     facts = {
         "value": lam,

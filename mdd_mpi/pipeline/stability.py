@@ -49,6 +49,8 @@ def find_dip(
             steep = moved > _STEEP * jitter * least
             final = after > (_MUCH_BETTER if steep else _BETTER) * before
             first = at if steep and not final else first
+            if before < _BETTER * after:  # however still X is here, it is already fitting noise
+                return first + int(np.argmin(sensitivities[first:at])), True
         if final:
             break
     return first + int(np.argmin(sensitivities[first : at + 1])), final

@@ -62,6 +62,10 @@ def test_x_that_settles_on_the_noise_is_not_taken_for_the_best():
     assert find_dip([0.2, 0.126, 0.14, 0.05, 0.01, 0.001], lambda at: (0.5, 0.5)) == (1, True)
 
 
+def test_a_step_that_spoils_the_prediction_is_ruled_out_however_still():
+    assert find_dip([0.33, 0.24], lambda at: (0.88, 0.99)) == (0, True)
+
+
 def test_a_steep_rise_for_a_small_gain_ends_the_search():
     assert find_dip([0.12, 0.07, 0.046, 0.085, 0.081, 0.04], lambda at: (0.2, 0.19)) == (2, True)
 
