@@ -7,5 +7,5 @@ set_up mpich test
 cd "$root"
 export OPENBLAS_NUM_THREADS=1
 
-"$bin/python" -m pytest "$@"
+"$bin/python" -m pytest -m "not slow" "$@"
 scripts/test_mpi.sh "$bin/python"

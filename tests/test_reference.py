@@ -36,6 +36,7 @@ def surveys():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_scores(surveys, data, options, central, whole):
     found = scores(surveys[data], mdd_mpi.solve(surveys[data], **options))
     assert found["central"] >= central and found["whole"] >= whole

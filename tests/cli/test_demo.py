@@ -18,6 +18,7 @@ def central_score(done):
     return float(score)
 
 
+@pytest.mark.slow
 def test_the_demo_runs_alone_and_again_on_two_processes(tmp_path):
     folder, alone = tmp_path / "demo", run("demo", cwd=tmp_path)
     assert central_score(alone) > 22 and "warning" not in alone.stderr

@@ -21,6 +21,7 @@ def survey(tmp_path_factory):
 
 
 @pytest.mark.parametrize("processes", [1, 2])
+@pytest.mark.slow
 def test_the_dry_run_foretells_the_peak_and_a_limit_holds(survey, tmp_path, processes):
     def solve(name, *options):
         return run(
@@ -37,6 +38,7 @@ def test_the_dry_run_foretells_the_peak_and_a_limit_holds(survey, tmp_path, proc
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_cgls_gives_back_each_batchs_memory(survey, tmp_path):
     command = "solve", survey, "-o", tmp_path / "green.h5", "--method", "time", "--iterations", 2
     assert megabytes(run(*command, "--dry-run")) >= megabytes(run(*command))

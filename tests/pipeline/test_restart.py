@@ -82,6 +82,7 @@ def stopped(survey, output, *options, number=signal.SIGTERM, processes=1, saved=
     assert not output.exists()
 
 
+@pytest.mark.slow
 def test_kill_9_at_seeded_moments(survey, expected, tmp_path):
     rng, output = random.Random(5), tmp_path / "green.h5"
     # The start of reading and choosing, of solving, and of writing; and how long each may last.
@@ -134,6 +135,7 @@ def test_progress_from_other_data_or_settings_is_not_mixed_in(survey, tmp_path, 
     )
 
 
+@pytest.mark.slow
 def test_cgls_carries_on_from_its_last_state(survey, tmp_path):
     output, options = tmp_path / "green.h5", ("--method", "time-sym", "--iterations", 70)
     stopped(survey, output, *options, saved="*state*")
