@@ -12,6 +12,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 KEYWORDS = ("path", "down", "up", *(field.name for field in fields(ReadOptions)))
 
 
+def stacked(*parameters: Callable[[F], F]) -> Callable[[F], F]:
+    """One decorator that adds all these parameters to a click command, in order."""
+
+    def decorate(command: F) -> F:
+        for parameter in reversed(parameters):
+            command = parameter(command)
+        return command
+
+    return decorate
+
+
 def _field(name: str, text: str) -> Any:
     return click.option(name, metavar="FIELD", help=f"SEG-Y, SU: {text}")
 
@@ -21,8 +32,9 @@ def _choice(name: str, text: str) -> Any:
     return click.option(name, type=click.Choice(choices, case_sensitive=False), help=text)
 
 
-# Paths are checked by the reader, whose messages say more than click's.
-_PARAMETERS = (
+# INPUT, and the flags that say how to read it. Paths are checked by the reader, whose messages say
+# more than click's.
+input_options = stacked(
     click.argument("path", metavar="[INPUT]", required=False),
     click.option("--down", metavar="FILE", help="The down-going wavefield, in place of INPUT."),
     click.option("--up", metavar="FILE", help="The up-going wavefield, in place of INPUT."),
@@ -46,13 +58,6 @@ _PARAMETERS = (
         "--common-receivers", is_flag=True, help="SEG-Y, SU: drop receivers that one file lacks."
     ),
 )
-
-
-def input_options(command: F) -> F:
-    """Add INPUT, and the flags that say how to read it, to a click command."""
-    for parameter in reversed(_PARAMETERS):
-        command = parameter(command)
-    return command
 
 
 def pop_input(options: dict[str, Any]) -> dict[str, Any]:

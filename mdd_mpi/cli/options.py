@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from mdd_mpi.cli.inputs import F, stacked
 from mdd_mpi.io.readers import read_survey
 from mdd_mpi.parallel.world import World
 from mdd_mpi.pipeline.console import Console
 from mdd_mpi.settings import DEFAULT_PADDING, DEFAULT_TOL
 from mdd_mpi.survey import Survey
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 class OrAuto(click.ParamType):
@@ -34,21 +33,12 @@ class OrAuto(click.ParamType):
         return values if self._many else values[0]
 
 
-def _together(*parameters: Callable[[F], F]) -> Callable[[F], F]:
-    def decorate(command: F) -> F:
-        for parameter in reversed(parameters):
-            command = parameter(command)
-        return command
-
-    return decorate
-
-
 def output_option(metavar: str, text: str) -> Callable[[F], F]:
     kind = click.Path(path_type=Path, readable=False)
     return click.option("-o", "--output", required=True, type=kind, metavar=metavar, help=text)
 
 
-transform_options = _together(
+transform_options = stacked(
     click.option("--fmin", type=float, metavar="HZ", help="[where down has energy]"),
     click.option("--fmax", type=float, metavar="HZ", help="[where down has energy]"),
     click.option(
@@ -62,7 +52,7 @@ transform_options = _together(
     click.option("--overwrite", is_flag=True, help="Replace a finished output."),
 )
 
-solver_options = _together(
+solver_options = stacked(
     click.option(
         "--solver",
         type=click.Choice(["fast", "paper"]),

@@ -19,10 +19,8 @@ _ROWS = 40  # of X, that are compared
 _RESTLESS = 0.1  # X that moves this much must predict held-out shots better for it
 _EMPTY = 0.45  # X moves this much only while it is still coming out of zero
 _STILL = 0.002  # below this the solver's tolerance hides any further gain
-_QUIET, _LEVEL = (
-    0.01,
-    0.8,
-)  # below the first, a sensitivity over the second times the least is level
+_QUIET = 0.01  # below this, a sensitivity that has levelled off ends the search
+_LEVEL = 0.8  # of the least so far: above it, a sensitivity has levelled off
 # Errors that all shots share, as from a record cut short, also lower the held-out error a little
 # as X fits them. So a steep rise must be paid for with much more.
 _STEEP, _BETTER, _MUCH_BETTER = 1.25, 0.98, 0.75
