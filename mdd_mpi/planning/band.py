@@ -10,6 +10,7 @@ from mdd_mpi.compiled import fft
 from mdd_mpi.errors import InputError
 from mdd_mpi.parallel.world import World
 from mdd_mpi.settings import DEFAULT_PADDING, Settings
+from mdd_mpi.solvers.shots import FEW_RECEIVERS
 from mdd_mpi.solvers.units import Units
 from mdd_mpi.survey.survey import Survey
 from mdd_mpi.survey.validation import check_finite
@@ -17,6 +18,7 @@ from mdd_mpi.survey.validation import check_finite
 BAND_FLOOR = 2e-3  # of the peak of ‖D‖
 _SAMPLED_SHOTS = 8
 _PROBES = 8
+_LANDMARKS, _LANDMARKS_IF_LARGE = 16, 4  # each costs about as much as a solve
 _TAPER = 0.1  # of the band's width
 
 Power = NDArray[np.float64]
@@ -60,6 +62,13 @@ class Band:
         return sorted(
             set(np.searchsorted(total, total[-1] * (np.arange(count) + 0.5) / count).tolist())
         )
+
+    def landmarks(self, receivers: int) -> list[int]:
+        """The frequencies that lend the others their frames, and whose spectra the report shows."""
+        places = np.linspace(0, 1, _LANDMARKS)
+        if receivers > FEW_RECEIVERS:
+            places = (np.arange(_LANDMARKS_IF_LARGE) + 0.5) / _LANDMARKS_IF_LARGE
+        return sorted({round(place * (len(self.bins) - 1)) for place in places})
 
     def costs(self, settings: Settings) -> NDArray[np.float64]:
         """The relative time that each frequency will take.

@@ -16,8 +16,7 @@ from mdd_mpi.recordings.sensors.stage import stage_bytes
 from mdd_mpi.settings import Settings
 from mdd_mpi.solvers.forms import Dense, Product, Symmetric, Tiled
 from mdd_mpi.solvers.methods import MATRICES
-from mdd_mpi.solvers.problem import FEW_RECEIVERS
-from mdd_mpi.solvers.shots import shots_at_once
+from mdd_mpi.solvers.shots import FEW_RECEIVERS, shots_at_once
 from mdd_mpi.survey.survey import Survey
 
 GATHERS_PER_WRITE = 4  # few enough to stay in the cache

@@ -49,9 +49,10 @@ def about_survey(survey: Survey, kept: Repair, band: Band, measures: Measures) -
         "shot": int(kept.shots[len(kept.shots) // 2]),
         "data_digest": measures.digest,
     }
+    drawn = measures.landmarks
     arrays = {
-        "singular_frequency": band.hertz[measures.drawn],
-        "singular_values": measures.singular_values / measures.singular_values.max(),
+        "singular_frequency": band.hertz[drawn.indices],
+        "singular_values": drawn.singular_values / drawn.singular_values.max(),
         "shot_up": up / (np.abs(up).max() or 1),
         "shot_index": kept.shots,
     }

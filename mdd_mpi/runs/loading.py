@@ -64,14 +64,15 @@ def load(planned: Job, scratch: Scratch, world: World, console: Console) -> Load
         replace(each, points=points).weighted(kept.weights)
         for each in (treated.every, treated.tested, treated.others)
     )
-    strength = dict(zip(band.probes, band.strength[band.probes], strict=True))
-    keep = job.budget.probes_kept
-    trial = Trial(data, tested, others, strength, points, survey.same_receivers, keep, world)
     with console.stage("inspect"):
         sampling = repr((band.units, band.nfft, survey.dt, survey.shape)).encode()
         sampling += band.bins.tobytes() + kept.weights.tobytes()
         penalties = {s.kind.penalty for s in job.points if s.kind.penalty}
-        measures = measure(data, len(band.bins), penalties, sampling, world)
+        measures = measure(data, band, penalties, sampling, world)
+    data, others = (replace(each, frames=measures.landmarks.frames) for each in (data, others))
+    strength = dict(zip(band.probes, band.strength[band.probes], strict=True))
+    keep = job.budget.probes_kept
+    trial = Trial(data, tested, others, strength, points, survey.same_receivers, keep, world)
     return Loaded(job, kept, data, trial, measures, flux, store, census.collective)
 
 

@@ -1,6 +1,6 @@
 """One frequency's U = D X, and the eigenbasis of DᴴD that the fast solvers work in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from mdd_mpi.compiled import blas
 from mdd_mpi.solvers.fit import Fit, Stop
 from mdd_mpi.solvers.forms import Form
+from mdd_mpi.solvers.frames import needed_columns, normal_equations, times
 from mdd_mpi.solvers.linalg import (
     EPS,
     Complex,
@@ -21,10 +22,8 @@ from mdd_mpi.solvers.linalg import (
     gram,
     pivoted_cholesky,
 )
-from mdd_mpi.solvers.shots import Shots
+from mdd_mpi.solvers.shots import FEW_RECEIVERS, Shots
 
-# Past this a problem is large: its time and memory go to algebra, and are worth saving.
-FEW_RECEIVERS = 512
 # A direction is unlit when its pivot in DᴴD is under this part of the damping that λ amounts to.
 _UNLIT, _UNLIT_IF_LARGE = 0.005, 0.05
 # A row of S whose norm is under this part of λ leaves no mark on the answer.
@@ -46,18 +45,30 @@ class Eigenbasis(NamedTuple):
 
 @dataclass(frozen=True)
 class SymmetricBasis:
-    """X = V Y Vᵀ, in which the misfit's gradient over symmetric Y is ((aᵢ + aⱼ) Y − S) / 2."""
+    """X = V Y Vᵀ, in which the misfit's gradient over symmetric Y is ((aᵢ + aⱼ) Y − S) / 2.
+    V may be given in some columns `W` of a frame."""
 
     V: Complex
     a: Real
     S: Complex
+    W: Real | None = None
+
+    @property
+    def receivers(self) -> int:
+        return len(self.V if self.W is None else self.W)
+
+    def expanded(self, P: Complex | None = None) -> Complex:
+        """The transpose of V, or of V P, with a column for each receiver. Fortran-ordered."""
+        transposed = self.V.T if P is None else dot(P.T, self.V.T)
+        return transposed if self.W is None else times(transposed, self.W.T)
 
     def serving(self, lam: float) -> "SymmetricBasis":
         """Without the directions whose rows of S leave no mark at this λ."""
         keep = np.flatnonzero(column_energies(self.S) > (_NEGLIGIBLE * lam) ** 2)
         if len(keep) == len(self.a):
             return self
-        return SymmetricBasis(self.V[:, keep], self.a[keep], self.S.T[keep].take(keep, axis=1).T)
+        S = self.S.T[keep].take(keep, axis=1).T
+        return replace(self, V=self.V[:, keep], a=self.a[keep], S=S)
 
     def damped(self, damping: float) -> Complex:
         """The Y that minimises the misfit plus ½ damping ‖Y‖²."""
@@ -168,15 +179,19 @@ class Problem:
         Ct = dot(self.whole.V, self.whole.B.T, "a")
         return SymmetricBasis(self.whole.V, self.whole.a, Ct + Ct.T)
 
+    @property
+    def _unlit(self) -> float:
+        return (_UNLIT_IF_LARGE if self.large else _UNLIT) * self.least_lam / self.gain
+
     def lit(self) -> Eigenbasis:
         """The directions that matter at `least_lam`.
 
         Only waves that propagate light a direction, so at most frequencies a pivoted Cholesky
         factorisation finds few, and the eigenproblem shrinks to their number.
         """
-        H, unlit = self.shots.gram(), _UNLIT_IF_LARGE if self.large else _UNLIT
+        H = self.shots.gram()
         rounding = 2 * EPS * float(H.diagonal().real.max())
-        L = pivoted_cholesky(H, max(unlit * self.least_lam / self.gain, rounding))
+        L = pivoted_cholesky(H, max(self._unlit, rounding))
         if L.shape[1] == 0:
             return self._basis(L)
         V = eigh(H)[1] if L.shape[1] > 0.85 * self.receivers else _eigenvectors(Reflectors(L))
@@ -194,6 +209,19 @@ class Problem:
         return self._symmetric()
 
     def _symmetric(self) -> SymmetricBasis:
+        W = needed_columns(self.shots, self._unlit, self.gain)
+        return self._lit_and_tied() if W is None else self._framed(W)
+
+    def _framed(self, W: Real) -> SymmetricBasis:
+        """All the directions that the columns of W span."""
+        H, C = normal_equations(self.shots, W)
+        a, V = eigh(H)
+        Ct = dot(V, dot(C.T, V.conj()), "a")
+        unlit = a <= EPS * a[0] / 8  # by nothing but rounding in DᴴD
+        Ct[:, unlit] = 0
+        return SymmetricBasis(V, np.where(unlit, 0, a), np.asfortranarray(Ct + Ct.T), W)
+
+    def _lit_and_tied(self) -> SymmetricBasis:
         """The lit directions, and the unlit ones that reciprocity ties to them."""
         V, a, B = self.lit()
         floor = max(

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdd_mpi.solvers.linalg import Complex, dot, gram, spectral_norm, stacked_gram
+from mdd_mpi.solvers.linalg import Complex, Real, dot, gram, spectral_norm, stacked_gram
 
 Pair = tuple[Complex, Complex]  # D and U, or the same rows of both
 Points = NDArray[np.float64] | None  # (receiver, 2), where they are known
+
+# Past this a problem is large: its time and memory go to algebra, and are worth saving.
+FEW_RECEIVERS = 512
 
 
 def shots_at_once(receivers: int) -> int:
@@ -20,12 +23,17 @@ def shots_at_once(receivers: int) -> int:
 
 class Shots:
     """`read` gives a range of rows, and `shape` is (shots, receivers of down, receivers of up).
-    Iterating gives the blocks, as often as is wanted. `points` are those of down's receivers."""
+    Iterating gives the blocks, as often as is wanted. `points` are those of down's receivers,
+    and a `frame` is one of `frames.frame_of`."""
 
     def __init__(
-        self, read: Callable[[slice], Pair], shape: tuple[int, int, int], points: Points = None
+        self,
+        read: Callable[[slice], Pair],
+        shape: tuple[int, int, int],
+        points: Points = None,
+        frame: Real | None = None,
     ) -> None:
-        self.points = points
+        self.points, self.frame = points, frame
         self._read, self.shape, self.step = read, shape, shots_at_once(max(shape[1:]))
 
     @classmethod

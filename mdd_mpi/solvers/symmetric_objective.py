@@ -20,7 +20,8 @@ from mdd_mpi.solvers.linalg import (
     inner,
     weighted_energies,
 )
-from mdd_mpi.solvers.problem import FEW_RECEIVERS, SymmetricBasis, cautious
+from mdd_mpi.solvers.problem import SymmetricBasis, cautious
+from mdd_mpi.solvers.shots import FEW_RECEIVERS
 
 Metric = Callable[[Complex], Complex]  # may overwrite the gradient that it is given
 _Strip = tuple[tuple[slice, slice], Complex, Complex]  # some columns of Y, their √w and S/√w
@@ -34,7 +35,7 @@ class Objective:
     """The objective and its gradient. Only Y's lower triangle is formed."""
 
     def __init__(self, basis: SymmetricBasis, lam: float, up_energy: float) -> None:
-        self.a, self.lam, self._S, self._receivers = basis.a, lam, basis.S, len(basis.V)
+        self.a, self.lam, self._S, self._receivers = basis.a, lam, basis.S, basis.receivers
         self.large = self._receivers > FEW_RECEIVERS
         self._kept = list(self._made()) if not self.large or len(self.a) <= _STRIP else None
         self._constant = 0.5 * (up_energy - sum(energy(target) for *_, target in self._strips()))

@@ -1,12 +1,13 @@
 """The matrices of the frequencies that one process owns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mdd_mpi.solvers.linalg import Real
 from mdd_mpi.solvers.shots import Pair, Points, Shots
 
 
@@ -19,12 +20,14 @@ class Frequencies:
     shape: tuple[int, int, int]  # shots, receivers of down, receivers of up
     read: Callable[[int, slice], Pair]
     points: Points = None  # of the receivers of down
+    frames: Sequence[Real] = ()  # for each frequency of the band, or for none
 
     def matrices(self, index: int, rows: slice | None = None) -> Pair:
         return self.read(index, rows or slice(0, self.shape[0]))
 
     def shots(self, index: int) -> Shots:
-        return Shots(partial(self.read, index), self.shape, self.points)
+        frame = self.frames[index] if self.frames else None
+        return Shots(partial(self.read, index), self.shape, self.points, frame)
 
     def of_shots(self, chosen: NDArray[np.bool_]) -> "Frequencies":
         numbers = np.flatnonzero(chosen)

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from mdd_mpi.parallel import signals
 from mdd_mpi.parallel.world import World
-from mdd_mpi.solvers.linalg import Complex, Real, energy, gram, singular_values
-from mdd_mpi.solvers.problem import FEW_RECEIVERS
+from mdd_mpi.planning.band import Band
+from mdd_mpi.solvers.linalg import Complex, energy
 from mdd_mpi.solvers.shots import Shots
 from mdd_mpi.spectra.frequencies import Frequencies
+from mdd_mpi.spectra.landmarks import Landmarks, look_at
 
-# Frequencies at which the report shows D's singular values. Each costs as much as a solve.
-_DRAWN, _DRAWN_IF_LARGE = 16, 4
 _FIELD = {"square": 0, "norm": 1}  # whose product with Dᴴ sets the scale of each penalty
 
 
@@ -29,8 +28,7 @@ class Measures:
     # For each penalty, ‖DᴴU‖₂ or ‖D‖₂²: rough and from below, but exact at its maximum.
     norms: dict[str, NDArray[np.float64]]
     shot: tuple[Complex, Complex]  # the middle row of D and of U
-    drawn: NDArray[np.int64]  # the frequencies that have `singular_values`
-    singular_values: Real
+    landmarks: Landmarks
 
     def lam_scale(self, penalty: str | None) -> float:
         """The λ, for the scaled D and U, that a relative λ of 1 stands for."""
@@ -38,22 +36,16 @@ class Measures:
 
 
 def measure(
-    data: Frequencies, count: int, penalties: Collection[str], sampling: bytes, world: World
+    data: Frequencies, band: Band, penalties: Collection[str], sampling: bytes, world: World
 ) -> Measures:
-    """Of `count` frequencies in all. `sampling` goes into the digest."""
-    places = np.linspace(0, 1, _DRAWN)
-    if data.shape[1] > FEW_RECEIVERS:
-        places = (np.arange(_DRAWN_IF_LARGE) + 0.5) / _DRAWN_IF_LARGE
-    drawn = np.unique(((count - 1) * places).round().astype(int))
-    facts, values, shot, penalties = {}, {}, data.shape[0] // 2, sorted(penalties)
+    """`sampling` goes into the digest."""
+    facts, shot, penalties = {}, data.shape[0] // 2, sorted(penalties)
     with world.together():
         for index in data.mine:
             signals.check()
             shots, (down, up) = data.shots(index), data.matrices(index, slice(shot, shot + 1))
             rough = [shots.norm(_FIELD[penalty], 3) for penalty in penalties]
             facts[index] = *_sums(shots), rough, down[0].copy(), up[0].copy()
-            if index in drawn:
-                values[index] = _singular_values(shots)
     digests, *columns = zip(*world.merge(facts).values(), strict=True)
     down_energy, up_energy, norms, down, up = map(np.array, columns)
     return Measures(
@@ -62,8 +54,7 @@ def measure(
         up_energy,
         {p: _sharpened(norms[:, at], data, p, world) for at, p in enumerate(penalties)},
         (down, up),
-        drawn,
-        np.stack(list(world.merge(values).values())),
+        look_at(data, band.landmarks(data.shape[1]), world),
     )
 
 
@@ -94,8 +85,3 @@ def _sums(shots: Shots) -> tuple[bytes, float, float]:
             energies[field] += energy(matrix)
     sums = np.concatenate([by_column[0], *by_row[0], by_column[1], *by_row[1]])
     return hashlib.sha256(sums.tobytes()).digest(), energies[0], energies[1]
-
-
-def _singular_values(shots: Shots) -> Real:
-    sources, receivers, _ = shots.shape
-    return singular_values(shots.gram() if sources >= receivers else gram(shots.whole[0].T))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from mdd_mpi.parallel.world import World
-from mdd_mpi.solvers.problem import FEW_RECEIVERS
+from mdd_mpi.solvers.shots import FEW_RECEIVERS
 from mdd_mpi.spectra.frequencies import Frequencies
 from mdd_mpi.survey.geometry import Floats
 from mdd_mpi.tuning.held_out import HeldOut
