@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mdd_mpi.compiled import extension
 
-__all__ = ["dct", "fftfreq", "irfft", "next_fast_len", "rfft", "rfftfreq"]
+__all__ = ["dct", "fftfreq", "irfft", "next_fast_len", "rfft", "rfft_into", "rfftfreq"]
 
 _pocket = extension("fft._pocketfft.pypocketfft")
 _UNSCALED, _ORTHONORMAL, _INVERSE = range(3)
@@ -32,6 +32,14 @@ def rfft(x: NDArray[Any], n: int | None = None, axis: int = -1) -> NDArray[Any]:
     if not _suits(x, "fd"):
         return __getattr__("rfft")(x, n, axis)
     return _pocket.r2c(_of_length(x, n or x.shape[axis], axis), (axis,), True, _UNSCALED, None, 1)
+
+
+def rfft_into(x: NDArray[Any], out: NDArray[Any]) -> None:
+    """Along the last axis. `out` may have any strides, so that a transpose costs nothing."""
+    if _suits(x, "fd"):
+        _pocket.r2c(x, (x.ndim - 1,), True, _UNSCALED, out, 1)
+    else:
+        out[:] = rfft(x)
 
 
 def irfft(x: NDArray[Any], n: int | None = None, axis: int = -1) -> NDArray[Any]:

@@ -186,8 +186,8 @@ def budget(
     base += 4 * GATHERS_PER_WRITE * receivers * (samples + band.lags_before)
     row = _COMPLEX * receivers * (owned * processes + count * (processes > 1))
     spare = limit.bytes - base - 2 * one_answer
-    # Products need some 48 rows in all to run at the speed of BLAS.
-    rows = min(-(-48 // processes), max(1, 64_000_000 // row), -(-receivers // processes))
+    # Products need some 96 rows in all to run at the speed of BLAS.
+    rows = min(-(-96 // processes), max(1, 64_000_000 // row), -(-receivers // processes))
     streamed = owned * one_answer + rows * row > spare
     if streamed:  # every block then costs a pass over the factors, so make it larger
         rows = max(1, min(int(0.8 * spare) // row, 2 * rows, -(-receivers // processes)))

@@ -6,13 +6,12 @@ frame is complete, and each frequency measures which columns it needs: one that 
 time, and never accuracy.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mdd_mpi.compiled import blas, lapack
-from mdd_mpi.solvers.linalg import EPS, Complex, Real, dot, gram
+from mdd_mpi.solvers.linalg import EPS, Complex, Real, dot, gaussian, gram
 from mdd_mpi.solvers.shots import FEW_RECEIVERS, Shots
 
 _FEWEST_RECEIVERS = 64  # with fewer, the calls cost more than the arithmetic that they spare
@@ -44,10 +43,7 @@ def needed_columns(shots: Shots, floor: float, gain: float) -> Real | None:
         return None
 
     def energies(*pair: Complex) -> Real:
-        blended = np.empty((2, _BLENDS, len(frame)), np.complex64)
-        for into, A in zip(blended, pair, strict=True):
-            columns = np.ascontiguousarray(A).view(np.float32).T
-            into.view(np.float32).T[:] = blas.sgemm(1, columns, _blends(len(A)))
+        blended = np.array([_blended(A) for A in pair]).view(np.complex64)
         along = blas.sgemm(1, _planes(blended.reshape(2 * _BLENDS, -1)), frame)
         return np.square(along).reshape(2, 2 * _BLENDS, -1).sum(axis=1)
 
@@ -83,8 +79,7 @@ def _planes(A: Complex) -> Real:
     return np.ascontiguousarray(A.T).view(np.float32).T
 
 
-@cache
-def _blends(shots: int) -> Real:
-    """Random weights, with which the blends have the energy of the shots, on average."""
-    weights = np.random.default_rng(0).standard_normal((_BLENDS, shots), np.float32)
-    return weights.T / np.float32(_BLENDS**0.5)
+def _blended(A: Complex) -> list[Real]:
+    """Random sums of the rows, which together have the energy of A, on average."""
+    columns, weights = np.ascontiguousarray(A).view(np.float32).T, gaussian(_BLENDS, len(A))
+    return [blas.sgemv(_BLENDS**-0.5, columns, each) for each in weights]

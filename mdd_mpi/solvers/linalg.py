@@ -5,7 +5,7 @@ NumPy's wheel has a second BLAS whose idle threads would spin against SciPy's.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,8 @@ def _floats(A: Complex) -> Real:
 def inner(A: Complex, B: Complex, step: int = 1 << 18) -> float:
     """Re⟨A, B⟩, for arrays of one memory order. Sums of `step` terms add in double precision."""
     first, second = _floats(A), _floats(B)
+    if 0 < first.size <= step:
+        return float(blas.sdot(first, second))
     runs = (slice(at, at + step) for at in range(0, first.size, step))
     return sum((float(blas.sdot(first[run], second[run])) for run in runs), 0.0)
 
@@ -214,6 +216,12 @@ def takagi_exactly(Y: Complex) -> tuple[Real, Complex]:
     return np.abs(values[n:]), (vectors[:n, n:] + 1j * vectors[n:, n:]).astype(np.complex64)
 
 
+@lru_cache(8)
+def gaussian(*shape: int) -> Real:
+    """Random numbers, which are the same at every call. They must not be changed."""
+    return np.random.default_rng(0).standard_normal(shape, np.float32)
+
+
 def spectral_norm(
     blocks: Callable[[], Iterable[tuple[Complex, Complex]]], columns: int, steps: int
 ) -> float:
@@ -227,7 +235,7 @@ def spectral_norm(
             total = total + blas.cgemv(1, second, blas.cgemv(1, first, x, trans=1).conj()).conj()
         return total
 
-    noise = np.random.default_rng(0).standard_normal(2 * columns, np.float32)
+    noise = gaussian(2 * columns)
     v = noise.view(np.complex64) / blas.snrm2(noise)
     u, beta = np.zeros(1, np.complex64), 0.0
     bidiagonal = np.zeros((steps, steps + 1))

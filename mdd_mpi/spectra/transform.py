@@ -162,7 +162,7 @@ class Transform:
                 for at, shot in enumerate(shots):
                     spectrum = self._spectrum(block[at], field, shot)
                     for arrays, bins in targets:
-                        arrays[field][:, at] = spectrum.T[bins]
+                        arrays[field][:, at] = spectrum[bins]
                     if self._look is not None:
                         self._look(field, shot, block[at])
             except MddError as error:
@@ -173,6 +173,7 @@ class Transform:
             signals.check()
 
     def _spectrum(self, traces: NDArray[Any], field: int, shot: int) -> Complex:
+        """(bin, receiver)."""
         census, scale, padded = self.census, 1 / self._units[field], self._padded[: len(traces)]
         record = padded[:, : traces.shape[1]]
         precision = np.float64 if traces.itemsize > 4 or not 1e-37 < scale < 1e37 else np.float32
@@ -185,12 +186,13 @@ class Transform:
             record[:] = 0
         live = census.live[field][shot]
         live[:] = energies > 0
-        live[~live] = traces[~live].any(axis=1)
-        spectrum = fft.rfft(padded)
+        if not live.all():
+            live[~live] = traces[~live].any(axis=1)
+        spectrum = np.empty((len(census.down_power), len(traces)), np.complex64)
+        fft.rfft_into(padded, spectrum.T)
         if field == 0:
             parts = spectrum.view(np.float32)
-            power = np.einsum("rf,rf->f", parts, parts)
-            census.down_power += power[::2] + power[1::2]
+            census.down_power += np.vecdot(parts, parts)
         return spectrum
 
     def _copy_truth(self, writer: SlabWriter) -> None:

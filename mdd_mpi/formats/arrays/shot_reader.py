@@ -60,7 +60,7 @@ class StoredWavefield(Wavefield):
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         if self._granule == 1:
-            return self._direct(start, stop)
+            return self._direct(slice(start, stop))
         block = np.empty((stop - start, *self.shape[1:]), self.stored.dtype)
         at = start
         while at < stop:
@@ -75,9 +75,16 @@ class StoredWavefield(Wavefield):
             at = end
         return block
 
-    def _direct(self, start: int, stop: int) -> NDArray[Any]:
+    def trace(self, source: int, receiver: int) -> NDArray[Any]:
+        if self._granule > 1:
+            return super().trace(source, receiver)
+        return self._direct(slice(source, source + 1), slice(receiver, receiver + 1))[0, 0]
+
+    def _direct(self, *leading: slice) -> NDArray[Any]:
+        """Some shots, or some receivers of them."""
         box = [slice(0, length) for length in self.stored.shape]
-        box[self.order[0]] = slice(start, stop)
+        for axis, part in zip(self.order, leading, strict=False):
+            box[axis] = part
         return self.stored.box(tuple(box)).transpose(self.order)
 
     def _fetch(self, shot: int) -> None:
@@ -88,7 +95,7 @@ class StoredWavefield(Wavefield):
         first = shot - shot % self._granule if count == self._granule else shot
         window = range(first, min(first + count, self.shape[0]))
         if self._in_memory:
-            self._held = self._direct(window.start, window.stop)
+            self._held = self._direct(slice(window.start, window.stop))
         else:
             self._held = _Scratch(self._tiles(window))
         self._window = window

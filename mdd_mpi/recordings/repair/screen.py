@@ -183,7 +183,7 @@ def _energies(traces: Array, length: int) -> Array:
     whole = traces.shape[1] // length * length
     rest = traces[:, whole:]
     with np.errstate(all="ignore"):
-        squares = np.square(traces[:, :whole], order="C").reshape(-1, length)
-        cells = (squares @ np.ones(length, squares.dtype)).reshape(len(traces), -1)
+        windows = traces[:, :whole].reshape(len(traces), -1, length)
+        cells = np.einsum("rwt,rwt->rw", windows, windows)
         cells[:, -1] += np.einsum("rt,rt->r", rest, rest)
     return cells
