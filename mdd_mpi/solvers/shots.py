@@ -12,7 +12,9 @@ from mdd_mpi.solvers.linalg import Complex, Real, dot, gram, spectral_norm, stac
 Pair = tuple[Complex, Complex]  # D and U, or the same rows of both
 Points = NDArray[np.float64] | None  # (receiver, 2), where they are known
 
-# Past this a problem is large: its time and memory go to algebra, and are worth saving.
+# Past this a problem's time goes to algebra, where rougher and cheaper steps pay.
+VERY_FEW_RECEIVERS = 256
+# Past this a problem is large: its memory is worth saving too.
 FEW_RECEIVERS = 512
 
 

@@ -21,7 +21,7 @@ from mdd_mpi.solvers.linalg import (
     weighted_energies,
 )
 from mdd_mpi.solvers.problem import SymmetricBasis, cautious
-from mdd_mpi.solvers.shots import FEW_RECEIVERS
+from mdd_mpi.solvers.shots import FEW_RECEIVERS, VERY_FEW_RECEIVERS
 
 Metric = Callable[[Complex], Complex]  # may overwrite the gradient that it is given
 _Strip = tuple[tuple[slice, slice], Complex, Complex]  # some columns of Y, their √w and S/√w
@@ -85,7 +85,8 @@ class Objective:
 
     def metric(self, P: Complex, lam: float, first: bool) -> Metric:
         """The `first` is for a start, whose orthogonal columns make M and N nearly diagonal."""
-        return (Diagonal if first and self.large else Preconditioner)(P, self.a, lam, first)
+        rough = first and self._receivers > VERY_FEW_RECEIVERS
+        return (Diagonal if rough else Preconditioner)(P, self.a, lam, first)
 
 
 class Preconditioner:

@@ -13,13 +13,13 @@ from mdd_mpi.solvers.cgls import Inversion
 from mdd_mpi.solvers.forms import Dense, Form
 from mdd_mpi.solvers.linalg import Complex
 from mdd_mpi.solvers.problem import Problem
+from mdd_mpi.solvers.shots import VERY_FEW_RECEIVERS
 from mdd_mpi.spectra.frequencies import Frequencies
 
 T = TypeVar("T")
 Answers = dict[int, Form]  # X at this process's probes
 Sample = dict[int, Complex]  # a part of each
 _ROWS = 40  # of X, that are compared
-_SKETCHED = 256  # with more receivers, a method's sketch stands in for its answer
 
 
 def middle(receivers: int) -> slice:
@@ -77,8 +77,9 @@ class Probes:
         )
         if self._keep:
             self._kept[index] = problem
-        if problem.receivers > _SKETCHED and settings.kind.sketch and settings.rank == "auto":
-            return settings.kind.sketch(problem, lam)
+        sketch = settings.kind.sketch
+        if sketch and problem.receivers > VERY_FEW_RECEIVERS and settings.rank == "auto":
+            return sketch(problem, lam)
         return settings.fit(problem, lam).form
 
     def iterate(self, settings: Settings) -> Iterator[Answers]:
