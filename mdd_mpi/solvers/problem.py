@@ -9,7 +9,8 @@ import numpy as np
 from mdd_mpi.compiled import blas
 from mdd_mpi.solvers.fit import Fit, Stop
 from mdd_mpi.solvers.forms import Form
-from mdd_mpi.solvers.frames import needed_columns, normal_equations, times
+from mdd_mpi.solvers.frame import Frame
+from mdd_mpi.solvers.framing import needed_columns, normal_equations
 from mdd_mpi.solvers.linalg import (
     EPS,
     Complex,
@@ -51,16 +52,16 @@ class SymmetricBasis:
     V: Complex
     a: Real
     S: Complex
-    W: Real | None = None
+    W: Frame | None = None
 
     @property
     def receivers(self) -> int:
-        return len(self.V if self.W is None else self.W)
+        return (self.W or self.V).shape[0]
 
     def expanded(self, P: Complex | None = None) -> Complex:
-        """The transpose of V, or of V P, with a column for each receiver. Fortran-ordered."""
-        transposed = self.V.T if P is None else dot(P.T, self.V.T)
-        return transposed if self.W is None else times(transposed, self.W.T)
+        """V, or V P, with a row for each receiver."""
+        Z = self.V if P is None else dot(P.T, self.V.T).T
+        return Z if self.W is None else self.W.expand(Z)
 
     def serving(self, lam: float) -> "SymmetricBasis":
         """Without the directions whose rows of S leave no mark at this λ."""
@@ -113,8 +114,7 @@ class Problem:
         self.shots, self.least_lam, self.reused = shots, least_lam, reused
         self.sources, self.receivers, _ = shots.shape
         self.large = self.receivers > FEW_RECEIVERS
-        energies = shots.total(lambda D, U: np.array([energy(D), energy(U)]))
-        self.down_energy, self.up_energy = map(float, energies)
+        self.down_energy, self.up_energy = shots.energies
         # The size to expect of X's singular values. λ‖X‖* acts like a damping of λ / gain.
         self.gain = (self.up_energy / self.down_energy) ** 0.5 if self.down_energy else 0.0
 
@@ -212,7 +212,7 @@ class Problem:
         W = needed_columns(self.shots, self._unlit, self.gain)
         return self._lit_and_tied() if W is None else self._framed(W)
 
-    def _framed(self, W: Real) -> SymmetricBasis:
+    def _framed(self, W: Frame) -> SymmetricBasis:
         """All the directions that the columns of W span."""
         H, C = normal_equations(self.shots, W)
         a, V = eigh(H)

@@ -139,7 +139,7 @@ def solve(problem: Problem, request: Request, descend: Descent = descend) -> Fit
             break
         starts.append(np.asfortranarray(np.hstack([P, missing.columns[0][:, :room]])))
         del P, missing
-    X = Symmetric(basis.expanded(P).T)
+    X = Symmetric(basis.expanded(P))
     limited = missing.shut_out(room, f, problem.up_energy)
     return problem.fit(X, lam * energy(P), f, done, reason, limited)
 
@@ -151,4 +151,4 @@ def sketch(problem: Problem, lam: float) -> Sandwich:
         return Sandwich.zero(problem.receivers, problem.receivers)
     basis = problem.symmetric
     rounding = 10 * EPS * float(basis.a.max(initial=0))
-    return Sandwich(basis.expanded(), basis.damped(max(lam / problem.gain, rounding, 1e-30)).T)
+    return Sandwich(basis.expanded().T, basis.damped(max(lam / problem.gain, rounding, 1e-30)).T)

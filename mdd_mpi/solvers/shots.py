@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdd_mpi.solvers.linalg import Complex, Real, dot, gram, spectral_norm, stacked_gram
+from mdd_mpi.solvers.frame import Frame
+from mdd_mpi.solvers.linalg import Complex, dot, energy, gram, spectral_norm, stacked_gram
 
 Pair = tuple[Complex, Complex]  # D and U, or the same rows of both
 Points = NDArray[np.float64] | None  # (receiver, 2), where they are known
@@ -26,14 +27,14 @@ def shots_at_once(receivers: int) -> int:
 class Shots:
     """`read` gives a range of rows, and `shape` is (shots, receivers of down, receivers of up).
     Iterating gives the blocks, as often as is wanted. `points` are those of down's receivers,
-    and a `frame` is one of `frames.frame_of`."""
+    and a `frame` is one of `framing.frame_of`."""
 
     def __init__(
         self,
         read: Callable[[slice], Pair],
         shape: tuple[int, int, int],
         points: Points = None,
-        frame: Real | None = None,
+        frame: Frame | None = None,
     ) -> None:
         self.points, self.frame = points, frame
         self._read, self.shape, self.step = read, shape, shots_at_once(max(shape[1:]))
@@ -63,6 +64,11 @@ class Shots:
         for each in terms:
             total += each
         return total
+
+    @cached_property
+    def energies(self) -> list[float]:
+        """‖D‖² and ‖U‖²."""
+        return self.total(lambda D, U: np.array([energy(D), energy(U)])).tolist()
 
     def gram(self) -> Complex:
         """The lower triangle of DᴴD."""

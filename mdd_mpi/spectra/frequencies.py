@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from mdd_mpi.solvers.linalg import Real
+from mdd_mpi.solvers.frame import Frame
 from mdd_mpi.solvers.shots import Pair, Points, Shots
 
 
@@ -20,7 +20,7 @@ class Frequencies:
     shape: tuple[int, int, int]  # shots, receivers of down, receivers of up
     read: Callable[[int, slice], Pair]
     points: Points = None  # of the receivers of down
-    frames: Sequence[Real] = ()  # for each frequency of the band, or for none
+    frames: Sequence[Frame] = ()  # for each frequency of the band, or for none
 
     def matrices(self, index: int, rows: slice | None = None) -> Pair:
         return self.read(index, rows or slice(0, self.shape[0]))

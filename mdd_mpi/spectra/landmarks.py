@@ -6,7 +6,8 @@ import numpy as np
 
 from mdd_mpi.parallel import signals
 from mdd_mpi.parallel.world import World
-from mdd_mpi.solvers.frames import frame_of, needed_columns, times, worth_framing
+from mdd_mpi.solvers.frame import Frame
+from mdd_mpi.solvers.framing import frame_of, needed_columns, worth_framing
 from mdd_mpi.solvers.linalg import Real, gram, singular_values
 from mdd_mpi.solvers.shots import Shots
 from mdd_mpi.spectra.frequencies import Frequencies
@@ -18,7 +19,7 @@ class Landmarks:
 
     indices: list[int]
     singular_values: Real  # of D at each, for the report
-    frames: list[Real]  # for each frequency: that of the next landmark up. Or none at all
+    frames: list[Frame]  # for each frequency: that of the next landmark up. Or none at all
 
 
 def look_at(data: Frequencies, landmarks: list[int], world: World) -> Landmarks:
@@ -41,5 +42,5 @@ def _singular_values(shots: Shots) -> Real:
         return singular_values(gram(shots.whole[0].T))
     if (W := needed_columns(shots, 0, np.inf)) is None:
         return singular_values(shots.gram())
-    values = singular_values(shots.total(lambda D, U: gram(times(D, W))))
+    values = singular_values(shots.total(lambda D, U: gram(W.project(D))))
     return np.pad(values, (0, receivers - len(values)))
