@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from mdd_mpi.parallel.launchers import number
 from mdd_mpi.parallel.world import World
 
@@ -85,6 +87,14 @@ def _kilobytes(file: str, field: str) -> int:
             if line.startswith(field + ":"):
                 return int(line.split()[1]) << 10
     return 0
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each frequency's scratch arrays back, and faulting them in again.
+
+    It keeps free memory up to twice the largest block that has been freed (see mallopt(3)).
+    """
+    np.empty(8 << 20, np.uint8)
 
 
 def peak_memory() -> int:

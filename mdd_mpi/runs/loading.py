@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mdd_mpi.formats.prepared_spectra import read_prepared
 from mdd_mpi.messages.console import Console
+from mdd_mpi.parallel.node import keep_freed_memory
 from mdd_mpi.parallel.world import World
 from mdd_mpi.planning.band import Band
 from mdd_mpi.planning.job import Job
@@ -45,6 +46,7 @@ def load(planned: Job, scratch: Scratch, world: World, console: Console) -> Load
     def stored(survey: Survey, band: Band, transform: Transform) -> Store:
         return _stored(replace(planned, survey=survey, band=band), transform, scratch, world)
 
+    keep_freed_memory()
     survey, band, census, store = read_recordings(
         planned.survey, planned.band, planned.points[0], stored, world, console
     )

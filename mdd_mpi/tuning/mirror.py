@@ -17,6 +17,8 @@ from mdd_mpi.survey.geometry import Floats, nearest
 # The mirror's blur, over the length in which D turns by a radian. It reflects the steeper half of
 # the angles that arrive, which any usable survey lights.
 _BLUR = 1.5
+_ROWS = 32  # of the mirror, that are made at a time
+_SHOTS = 128  # at most, which set its strength
 
 
 class Mirror:
@@ -39,10 +41,15 @@ class Mirror:
         scale = (turning / (down or 1)) ** 0.5 / (_BLUR * (self._spacing or 1))
         places = ((self._places - self._places.mean()) * scale).astype(np.complex64)
         X = np.empty((len(places), len(places)), np.complex64)
-        for row, place in zip(X, places, strict=True):
-            row[:] = np.exp(-0.5 * np.minimum(np.abs(places - place), 6) ** 2)  # no slow denormals
-        wanted = up * shots.shape[1] / shots.shape[2]
-        X *= np.float32((wanted / (shots.total(lambda D, U: energy(dot(D, X))) or 1)) ** 0.5)
+        for at in range(0, len(X), _ROWS):
+            apart = np.minimum(np.abs(places - places[at : at + _ROWS, None]), 6)  # no denormals
+            X[at : at + _ROWS] = np.exp(-0.5 * apart**2)
+        step = 1 + shots.shape[0] // _SHOTS
+        before, after = shots.total(
+            lambda D, U: np.array([energy(D[::step]), energy(dot(D[::step], X))])
+        )
+        wanted = up * shots.shape[1] / shots.shape[2] * before / (down or 1)
+        X *= np.float32((wanted / (after or 1)) ** 0.5)
         return X
 
     def _recorded(self, index: int, rows: slice) -> Pair:
