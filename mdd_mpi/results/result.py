@@ -14,9 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from mdd_mpi.errors import InputError
 from mdd_mpi.parallel.world import World
 from mdd_mpi.results.green_rows import ALL_ROWS, GreenRows
-from mdd_mpi.results.lags import Lags
 from mdd_mpi.results.result_file import Record, StoredResult
-from mdd_mpi.results.result_writer import write_result
 from mdd_mpi.results.verdict import grade
 from mdd_mpi.solvers.forms import Form
 from mdd_mpi.storage.atomic import atomic, check_output
@@ -94,6 +92,8 @@ class Result:
         `virtual_sources` are the rows of `green` to store, counted as `gather` counts them:
         numbers, or a list such as "0,10:20,50::5".
         """
+        from mdd_mpi.results.result_writer import write_result
+
         if virtual_sources is not None and not isinstance(virtual_sources, str):
             virtual_sources = ",".join(map(str, self._sources(virtual_sources)))
         path, green = Path(path), GreenRows.asked(virtual_sources, factors_only, self.shape[0])
@@ -166,6 +166,8 @@ class Result:
 
     def _built(self, sources: NDArray[np.int64]) -> NDArray[np.float32]:
         cube = np.empty((len(sources), *self.shape[1:]), np.float32)
+        from mdd_mpi.results.lags import Lags
+
         lags, every = Lags(self._record, self.shape[1]), np.arange(len(self.frequency))
         step = 2 * self._rows
         for first in range(0, len(sources), step):

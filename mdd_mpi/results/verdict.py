@@ -1,13 +1,15 @@
 """How far to trust a result, and the reasons to doubt it, in plain words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mdd_mpi.solvers.fit import Stop
-from mdd_mpi.tuning.choice import Choice
+
+if TYPE_CHECKING:  # `info` grades a result, and need not wait for the solvers to load
+    from mdd_mpi.tuning.choice import Choice
 
 # Beyond each of these, a tenth or more of the answer's energy is error.
 _POOR_FIT, _AMPLIFIED, _UNRESOLVED = 0.4, 0.4, 0.35
@@ -65,7 +67,7 @@ def about_data(ratio: float, shot: NDArray[np.float32]) -> list[str]:
 
 
 def about_solve(
-    choice: Choice, facts: Sequence[dict[str, Any]], hertz: NDArray[np.float64], misfit: float
+    choice: "Choice", facts: Sequence[dict[str, Any]], hertz: NDArray[np.float64], misfit: float
 ) -> list[str]:
     """`facts` has each frequency's outcome, and `misfit` is that of the whole band."""
     settings, warnings = choice.settings, []
@@ -105,7 +107,7 @@ def about_solve(
     return [*warnings, *reasons]
 
 
-def _why_poor(choice: Choice, misfit: float) -> Iterator[str]:
+def _why_poor(choice: "Choice", misfit: float) -> Iterator[str]:
     coupled, given = choice.settings.kind.coupled, not choice.settings.tunes_itself
     automatic = "leave out --iterations" if coupled else "use --lam auto"
     if misfit > _POOR_FIT:

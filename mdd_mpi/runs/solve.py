@@ -20,8 +20,8 @@ from mdd_mpi.solving.answers import Answers, progress_key
 from mdd_mpi.solving.by_frequency import solve_frequencies
 from mdd_mpi.solving.coupled import solve_coupled
 from mdd_mpi.storage.atomic import publish
+from mdd_mpi.storage.own_hdf5 import uses_mpio
 from mdd_mpi.storage.pieces import Pieces, PiecesOnDisk
-from mdd_mpi.storage.slabs import uses_mpio
 from mdd_mpi.storage.workspace import Workspace, workspace
 from mdd_mpi.survey.account import Account
 from mdd_mpi.survey.survey import Survey

@@ -9,9 +9,15 @@ from typing import Any
 import h5py
 
 from mdd_mpi.errors import InputError
+from mdd_mpi.parallel.world import World
 from mdd_mpi.storage.atomic import reason, writing
 
 POSITIONS = ("source_x", "source_y", "receiver_x", "receiver_y")
+
+
+def uses_mpio(world: World, path: Path) -> bool:
+    """MPI-IO reads what comes before a colon in a path as the name of a file system."""
+    return world.size > 1 and h5py.get_config().mpi and ":" not in str(path)
 
 
 class _Patient(io.BufferedRandom):

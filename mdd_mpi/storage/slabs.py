@@ -18,15 +18,10 @@ from mdd_mpi.parallel.node import count_nodes
 from mdd_mpi.parallel.world import World
 from mdd_mpi.storage import checksums
 from mdd_mpi.storage.atomic import writing
-from mdd_mpi.storage.own_hdf5 import created, opened
+from mdd_mpi.storage.own_hdf5 import created, opened, uses_mpio
 from mdd_mpi.storage.stripes import StripedFile
 
 Places = dict[str, tuple[int, tuple[int, ...]]]  # each dataset's byte offset and shape
-
-
-def uses_mpio(world: World, path: Path) -> bool:
-    """MPI-IO reads what comes before a colon in a path as the name of a file system."""
-    return world.size > 1 and h5py.get_config().mpi and ":" not in str(path)
 
 
 def reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:

@@ -290,7 +290,7 @@ class Survey:
         dr = as_number("dr", dr)
         if dr <= 0:
             raise InputError(f"dr must be a positive length, not {dr:g}: give --dr in metres")
-        if points is not None and len(np.unique(points, axis=0)) == len(points) > 1:
+        if points is not None and len(set(points @ [1, 1j])) == len(points) > 1:
             implied = receiver_weights(points, self.receiver_z)
             if np.abs(implied / dr - 1).max() > 0.01:
                 span = dict.fromkeys(f"{value:.4g}" for value in (implied.min(), implied.max()))

@@ -43,7 +43,7 @@ def take_sampling(
                 f"different {noun}: give two wavefields of one survey"
             )
     values = second | first
-    placed = any(len(np.unique(values.get(key, 0))) > 1 for key in PER_RECEIVER[:2])
+    placed = any(len(set(np.ravel(values.get(key, 0)))) > 1 for key in PER_RECEIVER[:2])
     # Positions that are all alike are placeholders, and say nothing of the spacing.
     for key in ("dr",) if placed else PER_RECEIVER[:4] if counts[0] > 1 else ():
         values.pop(key, None)

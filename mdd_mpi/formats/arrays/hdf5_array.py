@@ -16,7 +16,7 @@ from mdd_mpi.formats.arrays.hdf5_sources import FAULTS, check_sources, dataset_o
 from mdd_mpi.formats.arrays.stored_array import Box, StoredArray, extent
 from mdd_mpi.formats.read_errors import reading
 from mdd_mpi.parallel.world import World
-from mdd_mpi.storage.slabs import uses_mpio
+from mdd_mpi.storage.own_hdf5 import uses_mpio
 
 
 class Hdf5Array(StoredArray):
