@@ -1,5 +1,6 @@
 """All that is settled before the data are read in full. `--dry-run` prints it."""
 
+import shutil
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -87,6 +88,11 @@ class Job:
         """Refuse a run that is sure not to fit in memory, or on the disk."""
         cubes, _, spectra = self.disk_bytes(green)
         require_room(output, max(cubes, spectra))
+
+    def can_save_spectra(self, output: Path) -> bool:
+        """Whether the disk has room for them twice over, beside the most that the run writes."""
+        spectra = memory.spectra_bytes(self.survey, len(self.band.bins))
+        return shutil.disk_usage(output.parent).free > 2 * (sum(self.disk_bytes(1)) + 2 * spectra)
 
 
 def plan_job(survey: Survey, points: Sequence[Settings], limit: memory.Limit, world: World) -> Job:

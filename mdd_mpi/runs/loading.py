@@ -19,6 +19,7 @@ from mdd_mpi.spectra.frequencies import Frequencies
 from mdd_mpi.spectra.measures import Measures, measure
 from mdd_mpi.spectra.stores import InMemory, OnDisk, Store
 from mdd_mpi.spectra.transform import Transform
+from mdd_mpi.storage.pieces import Pieces
 from mdd_mpi.survey.account import Account
 from mdd_mpi.survey.survey import Survey
 from mdd_mpi.tuning.trial import Trial
@@ -40,8 +41,11 @@ class Loaded:
     read_collectively: bool
 
 
-def load(planned: Job, scratch: Scratch, world: World, console: Console) -> Loaded:
-    """Read, mend and transform the recordings, treat their spectra, and measure those."""
+def load(
+    planned: Job, scratch: Scratch, world: World, console: Console, saved: Pieces | None = None
+) -> Loaded:
+    """Read, mend and transform the recordings, treat their spectra, and measure those. Slow work
+    is `saved`."""
 
     def stored(survey: Survey, band: Band, transform: Transform) -> Store:
         return _stored(replace(planned, survey=survey, band=band), transform, scratch, world)
@@ -60,7 +64,7 @@ def load(planned: Job, scratch: Scratch, world: World, console: Console) -> Load
     flux = None if survey.water is None else Flux(points, kept.weights, survey.water.speed)
     denoise, no_room = job.points[0].denoise == "auto", job.budget.no_room_to_treat
     mine = job.mine(world)
-    treated = treat(survey, band, mine, store, kept, flux, denoise, no_room, world, console)
+    treated = treat(survey, band, mine, store, kept, flux, denoise, no_room, saved, world, console)
     job = replace(job, survey=survey.replaced(account=Account(kept.warnings) | treated.account))
     data, tested, others = (
         replace(each, points=points).weighted(kept.weights)

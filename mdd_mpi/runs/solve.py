@@ -11,6 +11,7 @@ from mdd_mpi.messages.console import Console
 from mdd_mpi.parallel.world import World
 from mdd_mpi.planning.aliasing import aliasing_warnings
 from mdd_mpi.planning.job import Job, capped_threads
+from mdd_mpi.recordings.noise import saving
 from mdd_mpi.results.green_rows import ALL_ROWS, GreenRows
 from mdd_mpi.results.record import about_survey, make_record
 from mdd_mpi.results.result_file import Record
@@ -58,7 +59,9 @@ def run(
         spaces = [claimed.enter_context(workspace(output, world)) for output in outputs]
         world.on_root(lambda: job.check_room(outputs[0], green.share(job.survey.shape[1])))
         scratch = spaces[0].temporary("spectra")
-        loaded = load(job, lambda: scratch, world, console)
+        roomy = world.on_root(lambda: job.can_save_spectra(outputs[0]))
+        saved = PiecesOnDisk(spaces[0].folder, saving.KEY) if roomy else None
+        loaded = load(job, lambda: scratch, world, console, saved)
         admit(loaded.measures.digest)
         keys = [progress_key(loaded.measures.digest, settings) for settings in job.points]
         pieces = [_pieces(*each, world, console) for each in zip(spaces, keys, strict=True)]
@@ -120,7 +123,7 @@ def solve_points(
 
 
 def _pieces(space: Workspace, key: str, world: World, console: Console) -> PiecesOnDisk:
-    if world.on_root(lambda: space.holds_progress() and not any(space.folder.glob(f"{key}.*"))):
+    if (keys := world.on_root(space.keys) - {saving.KEY}) and key not in keys:
         console.note(
             f"the progress in {space.folder} is for other data or settings: starting afresh"
         )

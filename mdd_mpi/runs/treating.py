@@ -12,14 +12,16 @@ from mdd_mpi.parallel.world import World
 from mdd_mpi.planning.band import Band
 from mdd_mpi.recordings.gaps import Repair
 from mdd_mpi.recordings.noise.account import account_of
-from mdd_mpi.recordings.noise.attenuation import Noise, attenuate
+from mdd_mpi.recordings.noise.attenuation import Noise
 from mdd_mpi.recordings.noise.measurement import Matrices, measure
+from mdd_mpi.recordings.noise.saving import attenuated
 from mdd_mpi.recordings.sensors.flux import Flux
 from mdd_mpi.recordings.sensors.noise_colour import measure_coloured
 from mdd_mpi.results.record import in_time
 from mdd_mpi.solvers.shots import Pair
 from mdd_mpi.spectra.frequencies import Frequencies
 from mdd_mpi.spectra.stores import Store
+from mdd_mpi.storage.pieces import Pieces
 from mdd_mpi.survey.account import Account
 from mdd_mpi.survey.geometry import Floats, as_points
 from mdd_mpi.survey.survey import Survey
@@ -45,6 +47,7 @@ def treat(
     flux: Flux | None,
     denoise: bool,
     no_room: InputError | None,
+    saved: Pieces | None,
     world: World,
     console: Console,
 ) -> Treated:
@@ -91,11 +94,11 @@ def treat(
             D, U = data.matrices(index)
             colour = colours[index] if colours else None
             if apart and index in band.probes:
-                others = attenuate(noise, index, D[~out], U[~out], ~out, colour)
+                others = attenuated(saved, noise, index, (D[~out], U[~out]), ~out, colour)
                 store.keep(("others", index), normalised(index, others))
                 store.keep(("tested", index), normalised(index, (D[out], U[out])))
                 del others
-            before, (D, U) = U[shot].copy(), attenuate(noise, index, D, U, colour=colour)
+            before, (D, U) = U[shot].copy(), attenuated(saved, noise, index, (D, U), None, colour)
             shown[index] = before, U[shot].copy()
             store.keep(("every", index), normalised(index, (D, U)), over=index)
             advance(1)

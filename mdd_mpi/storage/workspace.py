@@ -28,8 +28,9 @@ class Workspace:
     def temporary(self, purpose: str) -> Path:
         return self.folder / f"{purpose}-{self._token}.tmp"
 
-    def holds_progress(self) -> bool:
-        return any(self.folder.glob("*.piece"))
+    def keys(self) -> set[str]:
+        """Those under which progress is saved."""
+        return {path.name.partition(".")[0] for path in self.folder.glob("*.piece")}
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -51,7 +52,7 @@ def workspace(output: Path, world: World) -> Iterator[Workspace]:
         except MddError:
             if world.is_root:
                 _remove_temporaries(space.folder, space.temporary("*").name)
-                if not space.holds_progress():
+                if not space.keys():
                     space.remove()
             raise
         if world.is_root:

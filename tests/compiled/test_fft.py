@@ -23,6 +23,8 @@ def test_the_transforms_are_scipys_to_the_bit(monkeypatch, alone, dtype, length,
         (fft.ifft(spectrum), scipy.fft.ifft(spectrum)),
     ]:
         assert ours.dtype == theirs.dtype and np.array_equal(ours, theirs)
+    fft.rfft_into(x, out := np.empty(scipy.fft.rfft(x).shape, spectrum.dtype, order="F"))
+    assert np.array_equal(out, scipy.fft.rfft(x))
     assert fft.next_fast_len(601, True) == 625 and fft.next_fast_len(601) == 605
 
 

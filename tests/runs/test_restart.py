@@ -95,6 +95,28 @@ def test_progress_from_other_data_or_settings_is_not_mixed_in(survey, tmp_path, 
     )
 
 
+@pytest.mark.parametrize("changed", [False, True])
+def test_noise_is_attenuated_again_only_if_the_data_changed(tmp_path, changed):
+    noisy, output = tmp_path / "noisy.h5", tmp_path / "green.h5"
+    write_synthetic(noisy, Design(sources=32, receivers=28, samples=96, noise=12))
+    arrays, options = in_memory(noisy), ("--lam", 1e-3, "--fmax", 24)
+    stopped(noisy, output, *options, saved="attenuated.*")
+    for answer in pieces(output):
+        answer.unlink()
+    stamps = {path: path.stat().st_mtime_ns for path in pieces(output, "attenuated.*")}
+    if changed:
+        arrays["up"][1, 2, 40] += 0.01 * arrays["up"].max()
+        write_survey(noisy, **arrays)
+    with running("solve", noisy, "-o", output, *options, until=lambda: pieces(output)) as process:
+        process.send_signal(signal.SIGSTOP)
+        kept = {path.stat().st_mtime_ns == stamp for path, stamp in stamps.items()}
+        process.send_signal(signal.SIGCONT)
+        assert "afresh" not in process.communicate(timeout=60)[1]
+    assert kept == {not changed}
+    whole = mdd_mpi.solve(mdd_mpi.Survey(**arrays), lam=1e-3, fmax=24)
+    assert difference(green_of(output), whole.green) < 1e-6
+
+
 @pytest.mark.slow
 def test_cgls_carries_on_from_its_last_state(survey, tmp_path):
     output, options = tmp_path / "green.h5", ("--method", "time-sym", "--iterations", 70)
