@@ -15,6 +15,7 @@ from mdd_mpi.recordings.sensors.flux import Flux
 from mdd_mpi.recordings.sensors.stage import stage_bytes
 from mdd_mpi.settings import Settings
 from mdd_mpi.solvers.forms import Dense, Product, Symmetric, Tiled
+from mdd_mpi.solvers.framing import worth_framing
 from mdd_mpi.solvers.methods import MATRICES
 from mdd_mpi.solvers.shots import FEW_RECEIVERS, shots_at_once
 from mdd_mpi.survey.survey import Survey
@@ -205,7 +206,9 @@ def solving_bytes(
     sources, receivers, _ = _extent(survey)
     solving = max(_solving(survey, band, settings, owned, processes) for settings in points)
     shared_basis = (len(points) > 1) * 2 * _COMPLEX * receivers**2
-    return max(solving + shared_basis, screening_bytes((sources, receivers, receivers)))
+    shape = sources, receivers, receivers
+    frames = worth_framing(shape) * len(band.landmarks(receivers)) * 4 * receivers**2
+    return max(solving + shared_basis + frames, screening_bytes(shape))
 
 
 def _solving(survey: Survey, band: Band, settings: Settings, owned: int, processes: int) -> int:

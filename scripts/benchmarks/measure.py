@@ -21,7 +21,6 @@ import h5py
 import mdd_mpi
 from mdd_mpi.synthetic.score import score
 
-ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 Words = Sequence[object]
 
 
@@ -56,21 +55,28 @@ _GO_BETWEEN = (
 )
 
 
-def timed(words: Words, output: Path | None = None) -> Run:
-    """Run a command on one BLAS thread for each process, after removing its `output`."""
+def with_threads(count: int) -> dict[str, str]:
+    return {**os.environ, "OMP_NUM_THREADS": str(count), "OPENBLAS_NUM_THREADS": str(count)}
+
+
+def timed(words: Words, output: Path | None = None, threads: int = 1) -> Run:
+    """Run a command, with so many BLAS threads for each process, after removing its `output`."""
     if output is not None:
         shutil.rmtree(output) if output.is_dir() else output.unlink(missing_ok=True)
         os.sync()
     command = [sys.executable, "-S", "-c", _GO_BETWEEN, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, env=ONE_THREAD)
+    done = subprocess.run(command, capture_output=True, text=True, env=with_threads(threads))
     if done.returncode:
         sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stderr}")
     seconds, kilobytes, cpu_seconds = done.stdout.split()[-3:]
     return Run(float(seconds), int(kilobytes) * 1024 / 1e6, done.stdout, float(cpu_seconds))
 
 
-def solve(survey: Path, output: Path, *options: object, processes: int = 1) -> Run:
-    return timed(ours("solve", survey, "-o", output, *options, processes=processes), output)
+def solve(
+    survey: Path, output: Path, *options: object, processes: int = 1, threads: int = 1
+) -> Run:
+    words = ours("solve", survey, "-o", output, *options, processes=processes)
+    return timed(words, output, threads)
 
 
 def alternate(tasks: dict[str, Callable[[], Run]], repeats: int) -> dict[str, Run]:
@@ -103,11 +109,11 @@ def synth(path: Path, **design: object) -> Path:
     return path
 
 
-def square_survey(folder: Path, size: int) -> Path:
-    """`size` shots and receivers at 10 m, and 500 samples of 8 ms."""
-    return synth(
-        folder / f"survey-{size}.h5", sources=size, receivers=size, samples=500, dr=10, dt=0.008
-    )
+def square_survey(folder: Path, size: int, **changes: object) -> Path:
+    """`size` shots and receivers at 10 m, and 500 samples of 8 ms, but for the `changes`."""
+    design = {"sources": size, "receivers": size, "samples": 500, "dr": 10, "dt": 0.008}
+    name = "".join(f"-{key}-{value}" for key, value in changes.items() if design.get(key) != value)
+    return synth(folder / f"survey-{size}{name}.h5", **design | changes)
 
 
 def scores(survey: Path, result: Path, gain: float = 1) -> dict[str, float]:

@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """mdd-mpi beside its peers: time, peak memory and score, on one survey and the same cores.
 
-Whole commands are timed, from file to file, in turn. At the full size a round takes about ten
+Whole commands are timed, from file to file, in turn. At the full size a round takes 10 to 25
 minutes and 7 GB of memory. Delft's `mdd` takes part if --delft names its executable.
 """
 
+import re
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +20,7 @@ from measure import Run
 import mdd_mpi
 
 PYLOPS = Path(__file__).parent / "pylops_mdd.py"
-BASELINE = "PyLops MDD: 10 iterations"
+OURS, BASELINE = "mdd-mpi: no flags", "PyLops MDD: 10 iterations"
 
 
 def pylops(
@@ -45,7 +46,8 @@ def delft(program: Path, survey: Path, out: Path, fmax: float, damping: float) -
     with h5py.File(out, "w") as file:
         file.attrs["t0"] = -before * known.dt
         lags = np.roll(period, before, axis=2)
-        file["green"] = np.pad(lags, [(0, 0), (0, 0), (0, before + samples - 512)])
+        lacking = max(before + samples - 512, 0)
+        file["green"] = np.pad(lags[..., : before + samples], [(0, 0), (0, 0), (0, lacking)])
     return run
 
 
@@ -79,19 +81,22 @@ def draw(runs: dict[str, Run], scores: dict[str, float], path: Path) -> None:
 def main() -> None:
     parser = measure.parser(__doc__)
     parser.add_argument("--size", type=int, default=401, help="shots and receivers [401]")
+    parser.add_argument("--samples", type=int, default=500, help="at most 512 [500]")
+    parser.add_argument("--only", default="", metavar="PATTERN", help="the peers whose names match")
     parser.add_argument("--repeats", type=int, default=1, help="rounds; the median counts [1]")
     parser.add_argument("--delft", type=Path, metavar="MDD", help="the `mdd` of OpenSource")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw score against time")
     args = parser.parse_args()
     with measure.bench(args.folder) as folder:
-        survey, out = measure.square_survey(folder, args.size), folder / "result.h5"
+        survey = measure.square_survey(folder, args.size, samples=args.samples)
+        out = folder / "result.h5"
         measure.solve(survey, out, "--lam", 1e-3)  # finds the band, and warms the file cache
         fmax = float(mdd_mpi.open_result(out).frequency[-1])
         us, peer = partial(measure.solve, survey, out), partial(pylops, survey, out)
         tasks: dict[str, Callable[[], Run]] = {
             "mdd-mpi: --lam 1e-3": partial(us, "--lam", 1e-3),
             BASELINE: partial(peer, "function", fmax, 10),
-            "mdd-mpi: no flags": us,
+            OURS: us,
             "PyLops MDC + cgls: 4 iterations": partial(peer, "operator", fmax, 4),
             "PyLops MDC + cgls: 10 iterations": partial(peer, "operator", fmax, 10),
             "PyLops MDC + cgls: 20 iterations": partial(peer, "operator", fmax, 20),
@@ -111,15 +116,15 @@ def main() -> None:
             print(f"{name}: {run.seconds:.1f} s", file=sys.stderr)
             return run
 
-        runs = measure.alternate({name: partial(scored, name) for name in tasks}, args.repeats)
-    base = runs[BASELINE]
+        wanted = [name for name in tasks if name == OURS or re.search(args.only, name)]
+        runs = measure.alternate({name: partial(scored, name) for name in wanted}, args.repeats)
     measure.table(
-        ["Command", "Time", "Speed against `MDD`", "Peak memory for each process", "Central score"],
+        ["Command", "Time", "Over ours", "Peak memory for each process", "Central score"],
         (
             [
                 name,
                 f"{run.seconds:.1f} s",
-                f"{base.seconds / run.seconds:.1f}×",
+                f"{run.seconds / runs[OURS].seconds:.2f}×",
                 f"{run.megabytes:.0f} MB",
                 f"{scores[name]:.1f} dB",
             ]

@@ -48,6 +48,18 @@ def sizes(folder: Path, out: Path, size: int, repeats: int) -> Iterator[Row]:
             yield [n, processes, f"{run.seconds:.1f} s", f"{run.megabytes:.0f} MB", over]
 
 
+def tenfold(folder: Path, out: Path, size: int, repeats: int) -> Iterator[Row]:
+    surveys = {
+        "as it is": measure.square_survey(folder, size),
+        "ten times the shots": measure.square_survey(folder, size, sources=10 * size),
+        "ten times the samples": measure.square_survey(folder, size, samples=5000),
+    }
+    tasks = {name: partial(measure.solve, survey, out) for name, survey in surveys.items()}
+    runs = measure.alternate(tasks, repeats)
+    for name, run in runs.items():
+        yield [name, f"{run.seconds:.1f} s", f"{run.seconds / runs['as it is'].seconds:.1f}×"]
+
+
 def limited(survey: Path, folder: Path, repeats: int) -> Iterator[Row]:
     free, bound = folder / "free.h5", folder / "bound.h5"
     tasks = {
@@ -109,7 +121,7 @@ def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row
 
 
 def main() -> None:
-    parts = ["processes", "sizes", "limit", "saving", "simulation"]
+    parts = ["processes", "sizes", "tenfold", "limit", "saving", "simulation"]
     parser = measure.parser(__doc__)
     parser.add_argument("--size", type=int, default=401, help="shots and receivers [401]")
     parser.add_argument("--repeats", type=int, default=3, help="rounds; the median counts [3]")
@@ -129,6 +141,10 @@ def main() -> None:
         if "sizes" in args.only:
             header = ["Shots and receivers", "Processes", "Time", "Peak memory", "`--dry-run` says"]
             measure.table(header, sizes(folder, out, args.size, repeats))
+        if "tenfold" in args.only:
+            half = (args.size + 1) // 2
+            header = [f"{half} × {half} × 500", "Time", "Ratio"]
+            measure.table(header, tenfold(folder, out, half, repeats))
         if "limit" in args.only:
             header = ["`--max-memory`", "Peak memory", "Time", "Difference in `green`"]
             measure.table(header, limited(survey, folder, repeats))

@@ -56,7 +56,10 @@ def match_direct_waves(shots: NearShots) -> Match:
     summed = steep @ (alike / np.sqrt(p2 * v2).clip(1e-30))
     signs = np.where((summed * np.exp(-0.5j * np.angle(summed @ summed))).real < 0, -1, 1)
     if shots.aliased_share <= MOST_ALIASED:
-        P = fft.rfft(plane.traces(_vertical_part(shots)[rows]) * window, plane.nfft)
+        # A receiver that only slanting waves reach would otherwise be taken for a weak one.
+        pairs = zip(shots.vertical_waves(), shots.near, strict=True)
+        P = np.concatenate([plane.at_receivers(waves)[near] for waves, near in pairs])
+        P = fft.rfft(plane.traces(P) * window, plane.nfft)
     wanted = np.vecdot(P, P).real
     gains = np.sqrt(_ratio(steep @ wanted, steep @ v2)) * signs * np.sign(signs.sum() + 0.5)
     heard = gains != 0
@@ -70,16 +73,6 @@ def match_direct_waves(shots: NearShots) -> Match:
         float(np.median(_ratio(np.abs(each @ alike), each @ np.abs(alike))[each.any(axis=1)])),
         float(np.sqrt(_ratio(scaled[apex].sum() * p2.sum(), p2[apex].sum() * scaled.sum()))),
     )
-
-
-def _vertical_part(shots: NearShots) -> Spectra:
-    """cos P, which is what a vertical sensor hears. A receiver that only slanting waves reach
-    would otherwise be taken for a weak one."""
-    plane, spectra = shots.plane, shots.bridged(0, shots.pressure.copy())
-    cosine = plane.bounded_cosine()
-    for gather in spectra:
-        gather[:] = plane.at_receivers(plane.waves(gather) * cosine)
-    return spectra
 
 
 def _filters(

@@ -47,8 +47,7 @@ class Ghost:
     def __init__(self, shots: NearShots, response: Response) -> None:
         self.shots, self.plane = shots, shots.plane
         self._rate = self.plane.cosine() * (-2 * self.plane.s / self.plane.speed).astype("c8")
-        pressure, cosine = shots.bridged(0, shots.pressure.copy()), self.plane.bounded_cosine()
-        self._pressure_waves = [self.plane.waves(gather) * cosine for gather in pressure]
+        self._pressure_waves = list(shots.vertical_waves())
         self.pressure = np.array([self.plane.at_receivers(w.copy()) for w in self._pressure_waves])
         self.weights = shots.late_window()
         self._first = self._own = response.own

@@ -1,6 +1,7 @@
 """The shots from which a group of receivers is calibrated, cut down to what that needs."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -103,6 +104,12 @@ class NearShots:
                 bridge = Bridge(self.plane, live)
             bridge(gather)
         return spectra
+
+    def vertical_waves(self) -> Iterator[Spectra]:
+        """Each shot's plane waves of cos P, which is what a vertical sensor hears."""
+        cosine = self.plane.bounded_cosine()
+        for gather in self.bridged(0, self.pressure.copy()):
+            yield self.plane.waves(gather) * cosine
 
     def some(self, shots: Indices) -> "NearShots":
         arrays = ("indices", "pressure", "velocity", "picks", "closeness")

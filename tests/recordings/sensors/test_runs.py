@@ -7,6 +7,7 @@ import mdd_mpi
 from mdd_mpi.parallel.world import World
 from mdd_mpi.recordings.repair import screened
 from mdd_mpi.runs.synth import Design, write_synthetic
+from mdd_mpi.survey.survey import SENSORS
 from mdd_mpi.synthetic.flaws import add_flaws
 from mdd_mpi.synthetic.instruments import add_instruments
 from tests.commands import DATA, needs_data, refusal, run
@@ -15,7 +16,7 @@ from tests.recordings.whole_runs import summary_and_page
 from tests.surveys import difference, in_memory, scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::mdd_mpi.errors.MddWarning")
-SENSORS, LAM = ("pressure", "velocity"), 1e-4
+LAM = 1e-4
 INSTRUMENTS = ("counts", "accelerometer", "coupling")
 
 

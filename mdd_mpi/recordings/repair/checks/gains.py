@@ -74,26 +74,12 @@ def _gains(field: Recording) -> tuple[Array, Array]:
     Steps between neighbours, added up, find runs of any length. A lone receiver shows more
     sharply against the neighbours on both sides, since a slope cancels there.
     """
-    near, apart = field.receivers.neighbours[:, :CLOSE], field.receivers.distances[:, :CLOSE]
-    shots, level = _loud_shots(field), field.panel.level
-    own = np.take_along_axis(level, shots, 0)
-    theirs = np.stack([level[shots, at] for at in near.T], axis=2)
+    near, shots = field.receivers.neighbours[:, :CLOSE], _loud_shots(field)
+    own = np.take_along_axis(field.panel.level, shots, 0)
+    theirs = np.stack([field.panel.level[shots, at] for at in near.T], axis=2)
     clear = quantile(own - np.take_along_axis(field.noise(field.panel), shots, 0), axis=0)
     noise = decibels(1 + 2 * energy_of(-np.fmin(clear, np.fmin.reduce(clear[near], axis=1))))
-
-    steps, least = _measured(own[..., None] - theirs)
-    steps = _both_ways(steps, near)
-    least = least * np.sqrt(np.maximum(apart, 1)) + noise[:, None]
-    costs = np.where(apart <= _REACH, np.abs(steps) + 0.3 * least * apart, np.nan)
-    if field.sample.coherent:  # unlike traces may lie across a gap that no position shows
-        likeness = field.sample.likeness
-        costs[likeness < 0.5 * np.median(likeness[:, 0]) ** np.maximum(apart, 1) ** 2] = np.nan
-    # A step up that counts, with a step back that just fails to, would lift all that lies beyond.
-    sizes = np.where(np.isnan(costs), 0, np.abs(steps))
-    smallest = sizes[sizes > least].min(initial=np.inf)
-    counted = sizes > np.clip(_ALIKE * smallest, least / 2, least)
-    gains = field.receivers.add_up(np.where(counted, steps, 0), costs)
-    gains[np.abs(gains) < max(_LEAST_DB, smallest / 2)] = 0  # steps there and back differ a little
+    steps, gains = _from_steps(field, own[..., None] - theirs, noise)
 
     def against_both_sides() -> Array:
         around = np.moveaxis(theirs - gains[near], 2, 0)
@@ -120,6 +106,25 @@ def _gains(field: Recording) -> tuple[Array, Array]:
     off = np.where(field.receivers.ends & (gains != 0), 0, np.nan_to_num(off - quantile(off)))
     wrong = (gains != 0) | (np.abs(off) > (least + noise) * (1 + field.receivers.ends))
     return gains + off, wrong & ~_in_tapers(field.receivers, steps)
+
+
+def _from_steps(field: Recording, each: Array, noise: Array) -> tuple[Array, Array]:
+    """The steps to the neighbours, from those of `each` shot, and the gains that they add up to."""
+    near, apart = field.receivers.neighbours[:, :CLOSE], field.receivers.distances[:, :CLOSE]
+    steps, least = _measured(each)
+    steps = _both_ways(steps, near)
+    least = least * np.sqrt(np.maximum(apart, 1)) + noise[:, None]
+    costs = np.where(apart <= _REACH, np.abs(steps) + 0.3 * least * apart, np.nan)
+    if field.sample.coherent:  # unlike traces may lie across a gap that no position shows
+        likeness = field.sample.likeness
+        costs[likeness < 0.5 * np.median(likeness[:, 0]) ** np.maximum(apart, 1) ** 2] = np.nan
+    # A step up that counts, with a step back that just fails to, would lift all that lies beyond.
+    sizes = np.where(np.isnan(costs), 0, np.abs(steps))
+    smallest = sizes[sizes > least].min(initial=np.inf)
+    counted = sizes > np.clip(_ALIKE * smallest, least / 2, least)
+    gains = field.receivers.add_up(np.where(counted, steps, 0), costs)
+    gains[np.abs(gains) < max(_LEAST_DB, smallest / 2)] = 0  # steps there and back differ a little
+    return steps, gains
 
 
 def _both_ways(steps: Array, near: Array) -> Array:
