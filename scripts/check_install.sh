@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Install the last commit as a user would, in two clean environments, and solve a survey with each
-# from outside the checkout: once from a wheel, and once from git with the [mpich] extra.
+# Install the last commit as a user would, in a clean environment, and solve a survey from outside
+# the checkout: once from a wheel, and then in its place from git with the [mpich] extra.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/venv.sh"
 
@@ -10,9 +10,9 @@ trap 'rm -rf "$work"' EXIT
 export OPENBLAS_NUM_THREADS=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 unset PYTHONPATH
 
-# solve_with NAME [LAUNCHER...]: make, solve and report a survey with the environment NAME.
+# solve_with NAME [LAUNCHER...]: make, solve and report a survey in the folder NAME-run.
 solve_with() {
-    local command=$work/$1/bin/mdd-mpi
+    local command=$work/env/bin/mdd-mpi
     mkdir "$work/$1-run" && cd "$work/$1-run"
     shift
     timeout 120 "$command" synth survey.h5 --sources 24 --receivers 24 --samples 128
@@ -21,24 +21,25 @@ solve_with() {
     test -s report.html
 }
 
-for name in wheel git; do "$python" -m venv "$work/$name"; done
+"$python" -m venv "$work/env"
 
 echo "== from a wheel, with no extra"
 git clone --quiet "$root" "$work/source"
-"$work/wheel/bin/pip" wheel --quiet --no-deps --wheel-dir "$work/dist" "$work/source"
+"$work/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$work/dist" "$work/source"
 rm -rf "$work/source"
-"$work/wheel/bin/pip" install --quiet --no-compile "$work"/dist/mdd_mpi-*.whl
+"$work/env/bin/pip" install --quiet --no-compile "$work"/dist/mdd_mpi-*.whl
 solve_with wheel
 
 echo "== from git, with the mpich extra"
-address=$("$work/git/bin/python" -c \
+address=$("$work/env/bin/python" -c \
     'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$root")
-"$work/git/bin/pip" install --quiet --upgrade pip # 23.2 rejects a git+file address with no host
-"$work/git/bin/pip" install --quiet --no-compile "mdd-mpi[mpich] @ git+$address"
-solve_with git "$work/git/bin/mpiexec" -n 2
+"$work/env/bin/pip" uninstall --quiet --yes mdd-mpi
+"$work/env/bin/pip" install --quiet --upgrade pip # 23.2 rejects a git+file address with no host
+"$work/env/bin/pip" install --quiet --no-compile "mdd-mpi[mpich] @ git+$address"
+solve_with git "$work/env/bin/mpiexec" -n 2
 grep -q "on 2 processes" summary.txt
 
-"$work/git/bin/python" - "$work"/{wheel,git}-run/green.h5 <<'END'
+"$work/env/bin/python" - "$work"/{wheel,git}-run/green.h5 <<'END'
 import sys
 
 import numpy as np

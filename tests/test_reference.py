@@ -38,5 +38,6 @@ def surveys():
 )
 @pytest.mark.slow
 def test_scores(surveys, data, options, central, whole):
-    found = scores(surveys[data], mdd_mpi.solve(surveys[data], **options))
+    """The solvers meet the noise itself here: with it attenuated, any of them would pass."""
+    found = scores(surveys[data], mdd_mpi.solve(surveys[data], denoise="off", **options))
     assert found["central"] >= central and found["whole"] >= whole
