@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import h5py
 import measure
@@ -93,31 +94,35 @@ def saving(survey: Path, out: Path) -> Iterator[Row]:
         yield [name, f"{seconds:.2f} s", f"{seconds / run.seconds:.1%}"]
 
 
-def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row]:
-    """Deal the frequencies as a run would, and add up their measured times."""
+def measured(survey: Path, out: Path, lam: float, threads: int, repeats: int) -> dict[str, Any]:
+    """The least seconds that each frequency, reading and writing have taken."""
     runs, times = [], []
     for _ in range(repeats):
-        runs.append(measure.solve(survey, out, "--lam", lam))
+        runs.append(measure.solve(survey, out, "--lam", lam, threads=threads))
         with h5py.File(out) as file:
             times.append(file["diagnostics/seconds"][()])
-    seconds, stage = np.min(times, axis=0), {}
-    for name in ("read", "inspect", "write"):
-        stage[name] = min(run.number(rf"{name} ([\d.]+) s") for run in runs)
+    stages = "read", "inspect", "write"
+    seconds = {name: min(run.number(rf"{name} ([\d.]+) s") for run in runs) for name in stages}
+    return seconds | {"each": np.min(times, axis=0) + seconds["inspect"] / len(times[0])}
+
+
+def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row]:
+    """Deal the frequencies as a run would, and add up their measured times."""
+    costs = {threads: measured(survey, out, lam, threads, repeats) for threads in (1, 2)}
     job = plan_job(
         mdd_mpi.read_survey(survey), [Settings(lam=lam)], find_limit(World(), sys.maxsize), World()
     )
-    sources, receivers, _ = job.survey.shape
-    seconds = seconds + stage["inspect"] / len(seconds)
-    volume = 8 * len(seconds) * receivers * (2 * sources + receivers)
-    for processes in (16, 64, 256):
-        solving = np.bincount(deal(job.costs, processes), seconds).max()
+    (sources, receivers, _), one = job.survey.shape, costs[1]
+    volume = 8 * len(job.costs) * receivers * (2 * sources + receivers)
+    for cores, threads in ((16, 1), (64, 1), (256, 1), (256, 2)):
+        processes, cost = cores // threads, costs[threads]
+        solving = np.bincount(deal(job.costs, processes), cost["each"]).max()
         fast, slow = (solving + 8 * volume / processes / speed for speed in NETWORKS)
-        reading = stage["read"] * math.ceil(sources / processes) / sources
-        writing = stage["write"] * math.ceil(receivers / processes) / receivers
-        alone = seconds.sum(), seconds.sum(), seconds.sum() + stage["read"] + stage["write"]
-        shared = fast, slow, fast + reading + writing
-        parts = (one / processes / many for one, many in zip(alone, shared, strict=True))
-        yield [f"{lam:g}", processes, *(f"{part:.0%}" for part in parts)]
+        reading = cost["read"] * math.ceil(sources / processes) / sources
+        writing = cost["write"] * math.ceil(receivers / processes) / receivers
+        alone = one["each"].sum() + np.array([0, 0, one["read"] + one["write"]])
+        parts = alone / cores / [fast, slow, fast + reading + writing]
+        yield [f"{lam:g}", f"{processes} × {threads}", *(f"{part:.0%}" for part in parts)]
 
 
 def main() -> None:
@@ -151,9 +156,10 @@ def main() -> None:
         if "saving" in args.only:
             measure.table(["Method", "Saving progress", "Part of the run"], saving(survey, out))
         if "simulation" in args.only:
-            rows = (row for lam in (1e-3, 3e-5) for row in simulated(survey, out, lam, repeats))
+            rows = (row for lam in (1e-3, 1e-5) for row in simulated(survey, out, lam, repeats))
             measure.table(
-                ["λ", "Processes", "At 100 Gbit/s", "At 10 Gbit/s", "At 100, with files"], rows
+                ["λ", "Processes × threads", "At 100 Gbit/s", "At 10 Gbit/s", "At 100, with files"],
+                rows,
             )
 
 
