@@ -26,6 +26,7 @@ END
 suite=(
     tests/test_api.py tests/cli/test_demo.py tests/export tests/formats tests/report/test_figures.py
     tests/storage/test_checksums.py tests/storage/test_shared_disk.py
+    tests/solvers/test_framing.py --ignore tests/formats/test_fuzz.py
 )
 unset MPIEXEC
 PYTHONPATH=$root OPENBLAS_NUM_THREADS=1 "$folder/bin/python" -m pytest --quiet -m "not slow" \

@@ -31,8 +31,8 @@ def surveys():
         ("clean", {}, 27, 21),
         ("noisy", {}, 12.7, 0),
         ("clean", {"method": "lsq"}, 21.5, 0),
-        ("noisy", {"method": "lsq-sym"}, 11.8, 0),
-        ("noisy", {"method": "time-sym"}, 11.8, 0),
+        pytest.param("noisy", {"method": "lsq-sym"}, 11.8, 0, marks=pytest.mark.thorough),
+        pytest.param("noisy", {"method": "time-sym"}, 11.8, 0, marks=pytest.mark.thorough),
     ],
     ids=str,
 )

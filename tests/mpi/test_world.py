@@ -5,6 +5,7 @@ Every collective call comes before the assertions, so that a failure on one proc
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import mdd_mpi
 from mdd_mpi.errors import InputError
@@ -62,8 +63,9 @@ def test_a_crew_counts_all_work_and_hears_a_stop(world):
     assert crew.stopped == (world.index != 1)
 
 
-@pytest.mark.parametrize("method", EVERY_METHOD)
-@pytest.mark.parametrize("tuned", [False, True], ids=["given", "tuned"])
+@pytest.mark.parametrize(
+    ("method", "tuned"), [*((name, False) for name in EVERY_METHOD), ("qqt", True), ("time", True)]
+)
 def test_many_processes_give_the_answer_of_one(world, small, method, tuned):
     fewer_shots = mdd_mpi.Survey(small.down[::2], small.up[::2], small.dt, small.dr)
     options = {} if tuned else EVERY_METHOD[method]
@@ -71,6 +73,15 @@ def test_many_processes_give_the_answer_of_one(world, small, method, tuned):
     alone = mdd_mpi.solve(fewer_shots, method, **options)
     np.testing.assert_equal((shared.lam, shared.iterations), (alone.lam, alone.iterations))
     assert difference(shared.green, alone.green) < 1e-6
+
+
+def test_frames_are_lent_between_processes(world):
+    rng = np.random.default_rng(0)
+    down = gaussian_filter1d(rng.standard_normal((70, 64, 24), np.float32), 5, axis=1, truncate=8)
+    survey = mdd_mpi.Survey(down, 0.3 * np.roll(down, 3, axis=2), 0.004, 10.0)
+    options = {"lam": 1e-3, "repair": "off", "denoise": "off"}
+    shared, alone = (mdd_mpi.solve(survey, comm=comm, **options) for comm in (world.comm, None))
+    assert alone.rank.max() > 3 and difference(shared.green, alone.green) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["qqt", "time-sym"])

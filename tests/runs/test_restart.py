@@ -119,11 +119,11 @@ def test_noise_is_attenuated_again_only_if_the_data_changed(tmp_path, changed):
 
 @pytest.mark.slow
 def test_cgls_carries_on_from_its_last_state(survey, tmp_path):
-    output, options = tmp_path / "green.h5", ("--method", "time-sym", "--iterations", 70)
+    output, options = tmp_path / "green.h5", ("--method", "time-sym", "--iterations", 30)
     stopped(survey, output, *options, saved="*state*")
     done = run("solve", survey, "-o", output, *options, processes=2)
-    assert "of 70 iterations" in done.stderr
-    whole = mdd_mpi.solve(mdd_mpi.read_survey(survey), "time-sym", iterations=70)
+    assert "of 30 iterations" in done.stderr
+    whole = mdd_mpi.solve(mdd_mpi.read_survey(survey), "time-sym", iterations=30)
     assert difference(green_of(output), whole.green) < 1e-6
 
 

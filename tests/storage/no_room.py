@@ -147,7 +147,8 @@ def trial(words, choke, folder):
     status, said = attempt(words, moments.setdefault)
     assert status == 0, said
     expected = WORLD.on_root(lambda: take(folder))
-    runs = [starved(words, choke, folder, each) for each in [*WORLD.broadcast(moments), None]]
+    moments = [*WORLD.broadcast(moments)][: 1 if choke is late else None]  # all would fail alike
+    runs = [starved(words, choke, folder, each) for each in [*moments, None]]
     return {"expected": expected, "runs": runs}
 
 

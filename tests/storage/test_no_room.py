@@ -69,5 +69,5 @@ def test_no_room_at_each_stage(inputs, tmp_path, kind, processes, commands):
         assert trial["runs"][0]["status"] and not trial["runs"][-1]["status"], line
     solve = next(iter(found.values()))["runs"]
     stages = {each["moment"].split()[0] for each in solve if each["status"]}
-    assert stages >= {"read", "screen", "denoise", "choose", "solve", "write"}
+    assert kind == "late" or stages >= {"read", "screen", "denoise", "choose", "solve", "write"}
     assert any("reused" in each["said"] and each["kept"] for each in solve if not each["status"])

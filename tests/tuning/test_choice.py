@@ -33,6 +33,7 @@ def test_the_choice_is_near_the_best_of_a_sweep(tmp_path, method, noise, allowed
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_attenuated_noise_does_not_mislead_the_choice(tmp_path):
     survey = synthetic(tmp_path, noise=15, seed=7)
     assert shortfall(survey, "lam", [3e-5, 1e-4, 3e-4, 1e-3], denoise="auto") < 0.5

@@ -56,6 +56,7 @@ def test_three_processes_agree_with_one_and_tell_of_it(clean, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 @needs_data
 def test_noisy_overthrust():
     survey = mdd_mpi.Survey(**with_noise(in_memory(DATA / "overthrust.h5"), 12))
