@@ -73,16 +73,17 @@ class Band:
     def costs(self, settings: Settings) -> NDArray[np.float64]:
         """The relative time that each frequency will take.
 
-        The number of directions that waves light rises in step with frequency, and the work a
-        little faster. Where λ exceeds the data, X = 0 is found at once.
+        The number of directions that waves light rises in step with frequency, and the work with
+        its square. Where λ exceeds the data, X = 0 is found at once. An unknown λ counts as small,
+        since frequencies that are wrongly taken to cost nothing pile up on one process.
         """
         if settings.kind.penalty != "norm":
             return np.ones(len(self.bins))
-        lam = 1e-4 if settings.lam == "auto" else settings.lam
+        lam = 1e-5 if settings.lam == "auto" else settings.lam
         margin = np.log10(np.maximum(self.strength, 1e-30) / max(lam, 1e-30))
         alive = np.clip(2 * margin, 0, 1)
         lit = (self.bins + 1) / (self.bins[alive > 0.5].max(initial=self.bins[0]) + 1)
-        return 0.03 + alive * (0.3 + np.minimum(lit, 1) ** 1.25)
+        return 0.06 + alive * (0.3 + np.minimum(lit, 1) ** 2)
 
 
 def transform_length(survey: Survey, settings: Settings) -> tuple[int, int]:

@@ -94,7 +94,7 @@ def saving(survey: Path, out: Path) -> Iterator[Row]:
         yield [name, f"{seconds:.2f} s", f"{seconds / run.seconds:.1%}"]
 
 
-def measured(survey: Path, out: Path, lam: float, threads: int, repeats: int) -> dict[str, Any]:
+def measured(survey: Path, out: Path, lam: Any, threads: int, repeats: int) -> dict[str, Any]:
     """The least seconds that each frequency, reading and writing have taken."""
     runs, times = [], []
     for _ in range(repeats):
@@ -106,7 +106,7 @@ def measured(survey: Path, out: Path, lam: float, threads: int, repeats: int) ->
     return seconds | {"each": np.min(times, axis=0) + seconds["inspect"] / len(times[0])}
 
 
-def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row]:
+def simulated(survey: Path, out: Path, lam: Any, repeats: int) -> Iterator[Row]:
     """Deal the frequencies as a run would, and add up their measured times."""
     costs = {threads: measured(survey, out, lam, threads, repeats) for threads in (1, 2)}
     job = plan_job(
@@ -122,7 +122,7 @@ def simulated(survey: Path, out: Path, lam: float, repeats: int) -> Iterator[Row
         writing = cost["write"] * math.ceil(receivers / processes) / receivers
         alone = one["each"].sum() + np.array([0, 0, one["read"] + one["write"]])
         parts = alone / cores / [fast, slow, fast + reading + writing]
-        yield [f"{lam:g}", f"{processes} × {threads}", *(f"{part:.0%}" for part in parts)]
+        yield [lam, f"{processes} × {threads}", *(f"{part:.0%}" for part in parts)]
 
 
 def main() -> None:
@@ -156,7 +156,7 @@ def main() -> None:
         if "saving" in args.only:
             measure.table(["Method", "Saving progress", "Part of the run"], saving(survey, out))
         if "simulation" in args.only:
-            rows = (row for lam in (1e-3, 1e-5) for row in simulated(survey, out, lam, repeats))
+            rows = (row for lam in (1e-3, "auto") for row in simulated(survey, out, lam, repeats))
             measure.table(
                 ["λ", "Processes × threads", "At 100 Gbit/s", "At 10 Gbit/s", "At 100, with files"],
                 rows,
