@@ -19,7 +19,7 @@ from mdd_mpi.spectra.frequencies import Frequencies
 from mdd_mpi.spectra.measures import Measures, measure
 from mdd_mpi.spectra.stores import InMemory, OnDisk, Store
 from mdd_mpi.spectra.transform import Transform
-from mdd_mpi.storage.pieces import Pieces
+from mdd_mpi.storage.pieces import PiecesOnDisk
 from mdd_mpi.survey.account import Account
 from mdd_mpi.survey.survey import Survey
 from mdd_mpi.tuning.trial import Trial
@@ -42,7 +42,11 @@ class Loaded:
 
 
 def load(
-    planned: Job, scratch: Scratch, world: World, console: Console, saved: Pieces | None = None
+    planned: Job,
+    scratch: Scratch,
+    world: World,
+    console: Console,
+    saved: PiecesOnDisk | None = None,
 ) -> Loaded:
     """Read, mend and transform the recordings, treat their spectra, and measure those. Slow work
     is `saved`."""

@@ -60,13 +60,14 @@ def run(
         world.on_root(lambda: job.check_room(outputs[0], green.share(job.survey.shape[1])))
         scratch = spaces[0].temporary("spectra")
         roomy = world.on_root(lambda: job.can_save_spectra(outputs[0]))
-        saved = PiecesOnDisk(spaces[0].folder, saving.KEY) if roomy else None
-        loaded = load(job, lambda: scratch, world, console, saved)
+        saved = PiecesOnDisk(spaces[0].folder, saving.KEY)
+        loaded = load(job, lambda: scratch, world, console, saved if roomy else None)
         admit(loaded.measures.digest)
         keys = [progress_key(loaded.measures.digest, settings) for settings in job.points]
         pieces = [_pieces(*each, world, console) for each in zip(spaces, keys, strict=True)]
         solved = solve_points(loaded, pieces, origin, world, console, compare)
         world.on_root(lambda: scratch.unlink(missing_ok=True))
+        world.on_root(saved.clear)
         if lost := sorted({*(green.listed or ())} - {*loaded.kept.receivers.tolist()}):
             text = f"green has no row for the dropped {job.survey.name_receivers(lost)}"
             solved = [(replace(r, warnings=(*r.warnings, text)), found) for r, found in solved]

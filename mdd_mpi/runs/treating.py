@@ -21,7 +21,7 @@ from mdd_mpi.results.record import in_time
 from mdd_mpi.solvers.shots import Pair
 from mdd_mpi.spectra.frequencies import Frequencies
 from mdd_mpi.spectra.stores import Store
-from mdd_mpi.storage.pieces import Pieces
+from mdd_mpi.storage.pieces import PiecesOnDisk
 from mdd_mpi.survey.account import Account
 from mdd_mpi.survey.geometry import Floats, as_points
 from mdd_mpi.survey.survey import Survey
@@ -47,7 +47,7 @@ def treat(
     flux: Flux | None,
     denoise: bool,
     no_room: InputError | None,
-    saved: Pieces | None,
+    saved: PiecesOnDisk | None,
     world: World,
     console: Console,
 ) -> Treated:

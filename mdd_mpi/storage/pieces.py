@@ -87,3 +87,7 @@ class PiecesOnDisk:
 
     def discard(self, name: str) -> None:
         self._path(name).unlink(missing_ok=True)
+
+    def clear(self) -> None:
+        for path in self._folder.glob(self._path("*").name):
+            path.unlink(missing_ok=True)

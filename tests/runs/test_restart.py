@@ -10,7 +10,15 @@ import time
 import pytest
 
 import mdd_mpi
+from mdd_mpi.errors import MddError
+from mdd_mpi.messages.console import Console
+from mdd_mpi.parallel.world import World
+from mdd_mpi.planning.job import plan_job
+from mdd_mpi.planning.memory import find_limit
+from mdd_mpi.runs.loading import load
 from mdd_mpi.runs.synth import Design, write_synthetic
+from mdd_mpi.settings import Settings
+from mdd_mpi.storage.pieces import PiecesOnDisk
 from tests.commands import ENVIRONMENT, command_line, refusal, run
 from tests.launching import family, kill, pieces, running
 from tests.surveys import difference, green_of, in_memory, write_survey
@@ -115,6 +123,23 @@ def test_noise_is_attenuated_again_only_if_the_data_changed(tmp_path, changed):
     assert kept == {not changed}
     whole = mdd_mpi.solve(mdd_mpi.Survey(**arrays), lam=1e-3, fmax=24)
     assert difference(green_of(output), whole.green) < 1e-6
+
+
+def test_attenuated_spectra_give_way_to_a_quota(tmp_path):
+    class UnderQuota(PiecesOnDisk):
+        def save(self, name, piece):
+            held.append(len(list(tmp_path.glob("*.piece"))))
+            if held[-1] == 3:
+                raise MddError("disk quota exceeded")
+            super().save(name, piece)
+
+    write_synthetic(tmp_path / "noisy.h5", Design(sources=32, receivers=28, samples=96, noise=12))
+    survey, world, held = mdd_mpi.read_survey(tmp_path / "noisy.h5"), World(), []
+    job = plan_job(survey, [Settings(fmax=16)], find_limit(world, None), world)
+    saving, plain = (
+        load(job, None, world, Console(), saved) for saved in (UnderQuota(tmp_path, "a"), None)
+    )
+    assert held[:5] == [0, 1, 2, 3, 0] and saving.measures.digest == plain.measures.digest
 
 
 @pytest.mark.slow

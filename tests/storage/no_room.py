@@ -119,7 +119,7 @@ def starved(words, choke, folder, moment):
         if now == moment and not relief:
             relief.append(choke(folder))
 
-    before = WORLD.on_root(lambda: set(folder.rglob("*.piece")))
+    before = WORLD.on_root(lambda: set(folder.rglob("*.piece")) - {*folder.rglob("attenuated.*")})
     status, said = attempt(words, passing)
     WORLD.wait_for_all()
     for relieve in relief:

@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128
 
+from mdd_mpi.errors import MddError
 from mdd_mpi.recordings.noise.attenuation import Colour, Noise, attenuate
 from mdd_mpi.solvers.shots import Pair
-from mdd_mpi.storage.pieces import Piece, Pieces
+from mdd_mpi.storage.pieces import Piece, PiecesOnDisk
 
 KEY = "attenuated"  # of these pieces, which serve any solver's settings
 
 
 def attenuated(
-    saved: Pieces | None,
+    saved: PiecesOnDisk | None,
     noise: Noise,
     index: int,
     given: Pair,
@@ -30,5 +31,8 @@ def attenuated(
     name, facts = f"{index}-{'all' if shots is None else 'some'}", {"from": digest.hexdigest()}
     if (piece := saved.load(name)) is None or piece.facts != facts:
         piece = Piece(facts, [*attenuate(noise, index, *given, shots, colour)])
-        saved.save(name, piece)
+        try:
+            saved.save(name, piece)
+        except MddError:  # a quota, which free space does not show, must go to the result
+            saved.clear()
     return piece.arrays[0], piece.arrays[1]
