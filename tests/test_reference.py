@@ -30,7 +30,7 @@ def surveys():
         ("noisy", {"lam": 5e-4}, 12.7, 0),
         ("clean", {}, 27, 21),
         ("noisy", {}, 12.7, 0),
-        ("clean", {"method": "lsq"}, 21.5, 0),
+        pytest.param("clean", {"method": "lsq"}, 21.5, 0, marks=pytest.mark.thorough),
         pytest.param("noisy", {"method": "lsq-sym"}, 11.8, 0, marks=pytest.mark.thorough),
         pytest.param("noisy", {"method": "time-sym"}, 11.8, 0, marks=pytest.mark.thorough),
     ],

@@ -40,10 +40,9 @@ def test_every_form_is_the_same_survey(tmp_path, reference, form):
 
 
 @needs_data
-@pytest.mark.parametrize(
-    ("noise_db", "lam"), [(None, 1e-4), pytest.param((25, 12), 5e-4, marks=pytest.mark.thorough)]
-)
+@pytest.mark.parametrize(("noise_db", "lam"), [(None, 1e-4), ((25, 12), 5e-4)])
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_dead_shots_and_missing_traces_cost_under_a_decibel(reference, noise_db, lam):
     rng = np.random.default_rng(0)
     fields = [np.array(reference.down), np.array(reference.up)]
