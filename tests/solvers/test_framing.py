@@ -12,11 +12,11 @@ from mdd_mpi.solvers import framing
 from mdd_mpi.solvers.problem import Problem
 from mdd_mpi.solvers.shots import Shots
 from mdd_mpi.spectra import landmarks
-from tests.surveys import difference
+from tests.surveys import difference, random_complex
 
 
 def normal(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)).astype(np.complex64)
+    return random_complex(rng, *shape).astype(np.complex64)
 
 
 def line(count, jitter):
